@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from orestat.services.figures.drawing import render
-from orestat.services.figures.marks import Bars, Chart, Plot, Points
+from orestat.services.reporting.figures.drawing import render
+from orestat.services.reporting.figures.marks import Bars, Chart, Plot, Points
 
 REPEATS = 3
 

@@ -15,8 +15,8 @@ import httpx
 import psutil
 import psycopg
 
-from orestat.services.access import create_key
-from orestat.services.store.database import Database
+from orestat.services.runtime.access import create_key
+from orestat.services.runtime.store.database import Database
 from tests.client import Api
 
 ORESTAT = [sys.executable, "-m", "orestat"]

@@ -8,7 +8,7 @@ import pytest
 from orestat.cli.studies.demo import write_demo
 from orestat.cli.studies.yaml_file import YamlFile
 from orestat.services.jobs import KINDS
-from orestat.services.settings import Settings
+from orestat.services.runtime.settings import Settings
 from tests.service import ROOT, environment, orestat
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -7,9 +7,9 @@ from types import SimpleNamespace
 import pytest
 
 from orestat.migrations import backup, migrate
-from orestat.services import access
 from orestat.services.errors import Conflict, Invalid, Unauthorized
-from orestat.services.store.database import Database
+from orestat.services.runtime import access
+from orestat.services.runtime.store.database import Database
 from tests.cases import A_VALUES, A_XY, estimation, slow_job
 from tests.client import Api, ok, refused
 from tests.service import eventually, orestat, serving

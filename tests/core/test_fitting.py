@@ -4,12 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from orestat.core.variography.automatic import automatic_variogram
+from orestat.core.model_choice.automatic import automatic_variogram
+from orestat.core.model_choice.ranking import CrossValidation, Score, rank
+from orestat.core.model_choice.selection import Evidence
 from orestat.core.variography.experimental import Curve
 from orestat.core.variography.fitting import FREE, Form, Term, fit_model
 from orestat.core.variography.lags import Direction, Lags
-from orestat.core.variography.ranking import CrossValidation, Score, rank
-from orestat.core.variography.selection import Evidence
 from tests import naive
 from tests.cases import model, scattered
 from tests.core.builders import variogram

@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from orestat.core.geometry.grid import Grid
-from orestat.services.downloads import FORMATS, started
 from orestat.services.errors import Unavailable
-from orestat.services.figures.distributions import color_limits
-from orestat.services.formats.exports import omf, source, spelling
-from orestat.services.formats.exports.source import Field, Source
+from orestat.services.reporting.figures.distributions import color_limits
+from orestat.services.transfer.downloads import FORMATS, started
+from orestat.services.transfer.formats.exports import omf, source, spelling
+from orestat.services.transfer.formats.exports.source import Field, Source
 from tests import naive
 from tests.twins.exports import READERS
 

@@ -7,9 +7,9 @@ from alembic.migration import MigrationContext
 
 from orestat.migrations import migrate
 from orestat.services.errors import Conflict
-from orestat.services.store import jobs, revision
-from orestat.services.store.database import Database
-from orestat.services.store.schema import metadata
+from orestat.services.runtime.store import jobs, revision
+from orestat.services.runtime.store.database import Database
+from orestat.services.runtime.store.schema import metadata
 from tests.service import orestat
 
 

@@ -16,9 +16,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from orestat.services.errors import ServiceError
-from orestat.services.ingest.datasets import read_dataset
-from orestat.services.ingest.options import TableOptions
-from orestat.services.settings import Settings
+from orestat.services.runtime.settings import Settings
+from orestat.services.transfer.ingest.datasets import read_dataset
+from orestat.services.transfer.ingest.options import TableOptions
 from tests.client import shared
 from tests.holes import workbook
 

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from orestat.services.errors import Invalid
-from orestat.services.ingest.options import TableOptions
-from orestat.services.ingest.surfaces import read_surface
-from orestat.services.settings import Settings
+from orestat.services.runtime.settings import Settings
+from orestat.services.transfer.ingest.options import TableOptions
+from orestat.services.transfer.ingest.surfaces import read_surface
 from tests.client import shared
 from tests.twins.meshes import CUBE, QUADS, cuboid, obj
 

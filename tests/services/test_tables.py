@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from orestat.services.errors import ServiceError
-from orestat.services.ingest.options import TableOptions
-from orestat.services.ingest.points import read_points
-from orestat.services.settings import Settings
+from orestat.services.runtime.settings import Settings
+from orestat.services.transfer.ingest.options import TableOptions
+from orestat.services.transfer.ingest.points import read_points
 
 HEADERS = [
     ("hole", "x", "y", "z"),

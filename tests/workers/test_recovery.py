@@ -6,7 +6,7 @@ import psutil
 import pytest
 import redis
 
-from orestat.services.broker import Broker
+from orestat.services.runtime.broker import Broker
 from tests.cases import slow_job
 from tests.service import answers, eventually, kill_all, serving
 

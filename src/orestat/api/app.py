@@ -19,9 +19,9 @@ from orestat.api.observer import Observer
 from orestat.api.page import serve_page
 from orestat.api.parameters import refuse_unknown_parameters
 from orestat.api.problems import answer_with_problems, problems
-from orestat.services.backend import Backend
-from orestat.services.settings import Settings
-from orestat.services.store.changes import Changes
+from orestat.services.runtime.backend import Backend
+from orestat.services.runtime.settings import Settings
+from orestat.services.runtime.store.changes import Changes
 
 _EXPOSED = ("Location", "Retry-After", "Content-Disposition", "Orestat-Warnings", "X-Request-ID")
 

@@ -5,7 +5,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from orestat.api.problems import refusal
 from orestat.services.errors import TooLarge
-from orestat.services.settings import Settings, limit
+from orestat.services.runtime.settings import Settings, limit
 
 
 class BodyLimit:

@@ -9,8 +9,8 @@ from pydantic.json_schema import models_json_schema
 from orestat.api.forms import DatasetBody
 from orestat.api.gate import guarded
 from orestat.api.problems import MEDIA_TYPE
-from orestat.services.ingest.options import BlockModelOptions
 from orestat.services.jobs import KINDS
+from orestat.services.transfer.ingest.options import BlockModelOptions
 
 INTRODUCTION = """\
 Upload samples as a dataset, post a job that names it, and download the block model that it makes.

@@ -12,7 +12,8 @@ from pydantic import BeforeValidator
 
 from orestat.api.parameters import Id, Service
 from orestat.api.problems import problems
-from orestat.services import downloads, slices
+from orestat.services.reporting import slices
+from orestat.services.transfer import downloads
 
 datasets = APIRouter(prefix="/v1/datasets", tags=["Datasets"])
 block_models = APIRouter(prefix="/v1/block-models", tags=["Block models"])

@@ -10,11 +10,11 @@ from starlette.datastructures import FormData, UploadFile
 from starlette.types import Message
 
 from orestat.services.errors import Invalid, suggest
-from orestat.services.formats.extent import check_json
-from orestat.services.formats.json_table import parse_json
-from orestat.services.formats.reader import tidy_name
-from orestat.services.ingest.options import TableOptions
 from orestat.services.specs.base import Name, Spec, invalid
+from orestat.services.transfer.formats.extent import check_json
+from orestat.services.transfer.formats.json_table import parse_json
+from orestat.services.transfer.formats.reader import tidy_name
+from orestat.services.transfer.ingest.options import TableOptions
 
 FORM, JSON = "multipart/form-data", "application/json"
 

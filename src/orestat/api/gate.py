@@ -13,9 +13,6 @@ from fastapi import Request
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from orestat.api.problems import refusal
-from orestat.services import access
-from orestat.services.access import KEYLESS, Caller
-from orestat.services.backend import Backend
 from orestat.services.errors import (
     Forbidden,
     ServiceError,
@@ -24,7 +21,10 @@ from orestat.services.errors import (
     Unavailable,
     quoted,
 )
-from orestat.services.settings import limit
+from orestat.services.runtime import access
+from orestat.services.runtime.access import KEYLESS, Caller
+from orestat.services.runtime.backend import Backend
+from orestat.services.runtime.settings import limit
 
 T = TypeVar("T")
 

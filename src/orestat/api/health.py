@@ -10,7 +10,7 @@ from orestat.api.observer import REQUESTS
 from orestat.api.parameters import Service
 from orestat.api.problems import problems
 from orestat.api.replies import Health
-from orestat.services.metrics import measure
+from orestat.services.runtime.metrics import measure
 
 router = APIRouter(tags=["Health"])
 

@@ -14,7 +14,7 @@ from orestat.api.replies import CheckedSpec, Job, Page, Progress
 from orestat.services.errors import NotFound, Unavailable
 from orestat.services.jobs import AnySpec
 from orestat.services.jobs.estimation.explain import Explanation, explain
-from orestat.services.lifecycle import requests
+from orestat.services.runtime.lifecycle import requests
 
 router = APIRouter(prefix="/v1/jobs", tags=["Jobs"], route_class=JsonRoute)
 

@@ -10,7 +10,7 @@ from prometheus_client import CollectorRegistry, Histogram
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from orestat.services import logs
+from orestat.services.runtime import logs
 
 REQUESTS = CollectorRegistry()
 _SECONDS = Histogram(

@@ -7,9 +7,9 @@ from uuid import UUID
 from fastapi import Depends, Path, Query, Request, Response
 from fastapi.routing import APIRoute
 
-from orestat.services.backend import Backend
 from orestat.services.errors import Invalid, suggest
-from orestat.services.formats.extent import check_json
+from orestat.services.runtime.backend import Backend
+from orestat.services.transfer.formats.extent import check_json
 
 
 async def _backend(request: Request) -> Backend:

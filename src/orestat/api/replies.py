@@ -6,11 +6,11 @@ from uuid import UUID
 
 from pydantic import BaseModel, ConfigDict
 
-from orestat.services.ingest.options import LengthUnit
 from orestat.services.jobs import KINDS, RESULTS, AnyResult, AnySpec
-from orestat.services.notices import Notice
-from orestat.services.reports.documents import figure_names
-from orestat.services.store import jobs, tables
+from orestat.services.reporting.documents import figure_names
+from orestat.services.runtime.notices import Notice
+from orestat.services.runtime.store import jobs, tables
+from orestat.services.transfer.ingest.options import LengthUnit
 
 Item = TypeVar("Item")
 

@@ -9,9 +9,9 @@ from pydantic import BeforeValidator
 from orestat.api.downloads import BINARY, stream
 from orestat.api.parameters import Id, Service
 from orestat.api.problems import problems
-from orestat.services.downloads import Download
-from orestat.services.reports import documents
+from orestat.services.reporting import documents
 from orestat.services.specs.base import Name
+from orestat.services.transfer.downloads import Download
 
 router = APIRouter(prefix="/v1", tags=["Reports"])
 

@@ -5,7 +5,7 @@ from fastapi import APIRouter
 from orestat.api.parameters import Cursor, Id, Limit, Service
 from orestat.api.problems import problems
 from orestat.api.replies import BlockModel, Dataset, Page
-from orestat.services import collections
+from orestat.services.data import collections
 
 datasets = APIRouter(prefix="/v1/datasets", tags=["Datasets"])
 block_models = APIRouter(prefix="/v1/block-models", tags=["Block models"])

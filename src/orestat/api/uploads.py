@@ -7,11 +7,11 @@ from orestat.api import forms
 from orestat.api.parameters import Service
 from orestat.api.problems import problems
 from orestat.api.replies import BlockModel, Dataset
-from orestat.services import uploads
-from orestat.services.formats.extent import check_json
-from orestat.services.formats.json_table import from_columns
-from orestat.services.ingest.options import TABLES, BlockModelOptions, TableOptions
-from orestat.services.store.tables import Table
+from orestat.services.runtime.store.tables import Table
+from orestat.services.transfer import uploads
+from orestat.services.transfer.formats.extent import check_json
+from orestat.services.transfer.formats.json_table import from_columns
+from orestat.services.transfer.ingest.options import TABLES, BlockModelOptions, TableOptions
 
 datasets = APIRouter(prefix="/v1/datasets", tags=["Datasets"])
 block_models = APIRouter(prefix="/v1/block-models", tags=["Block models"])

@@ -29,7 +29,7 @@ def create(
 ) -> None:
     """Print a new key. From the first key on, every request needs one."""
     from orestat.cli.launcher.database import open_database
-    from orestat.services.access import create_key
+    from orestat.services.runtime.access import create_key
 
     with open_database(home, create=True) as database:
         print(create_key(database, workspace, label, read_only=read_only))
@@ -41,7 +41,7 @@ def create(
 def show(home: AnyHome = None) -> None:
     """List the keys by their ids. The keys themselves are not stored."""
     from orestat.cli.launcher.database import open_database
-    from orestat.services.access import list_keys
+    from orestat.services.runtime.access import list_keys
 
     with open_database(home) as database:
         keys = list_keys(database)
@@ -62,7 +62,7 @@ def revoke(
 ) -> None:
     """Refuse a key from the next request on. Revoking the last one does not open the service."""
     from orestat.cli.launcher.database import open_database
-    from orestat.services.access import revoke_key
+    from orestat.services.runtime.access import revoke_key
 
     with open_database(home) as database:
         revoked = revoke_key(database, key)

@@ -7,8 +7,8 @@ import sqlalchemy as sa
 from alembic import command
 from alembic.config import Config
 
-from orestat.services.store import revision
-from orestat.services.store.database import Database, Transaction
+from orestat.services.runtime.store import revision
+from orestat.services.runtime.store.database import Database, Transaction
 
 _LOCK = 0x6F726573
 

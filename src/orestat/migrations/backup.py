@@ -13,8 +13,8 @@ from pathlib import Path
 from orestat import __version__
 from orestat.migrations import upgrade
 from orestat.services.errors import Conflict, Invalid
-from orestat.services.store import dump, revision
-from orestat.services.store.database import Database
+from orestat.services.runtime.store import dump, revision
+from orestat.services.runtime.store.database import Database
 
 _MANIFEST = "orestat.json"
 

@@ -9,12 +9,12 @@ from celery import bootsteps, signals
 from celery.exceptions import SecurityWarning
 from celery.worker import state
 
-from orestat.services.backend import Backend
-from orestat.services.broker import TASK
-from orestat.services.kernels import prepare_kernels
-from orestat.services.lifecycle.reconciler import INTERVAL_SECONDS, Reconciler
-from orestat.services.lifecycle.runner import Runner
-from orestat.services.settings import Settings
+from orestat.services.runtime.backend import Backend
+from orestat.services.runtime.broker import TASK
+from orestat.services.runtime.kernels import prepare_kernels
+from orestat.services.runtime.lifecycle.reconciler import INTERVAL_SECONDS, Reconciler
+from orestat.services.runtime.lifecycle.runner import Runner
+from orestat.services.runtime.settings import Settings
 
 
 def run_worker(settings: Settings) -> int:

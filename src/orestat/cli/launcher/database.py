@@ -11,7 +11,7 @@ from orestat.cli.launcher.environment import load_settings, require_unix
 from orestat.cli.launcher.home import Home
 from orestat.cli.launcher.serve import RETRY_SECONDS, Supervisor
 from orestat.migrations import migrate
-from orestat.services.store.database import Database
+from orestat.services.runtime.store.database import Database
 
 
 @contextmanager

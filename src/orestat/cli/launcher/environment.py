@@ -9,9 +9,9 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from orestat.cli.failure import Failure
-from orestat.services import logs
 from orestat.services.errors import Unavailable
-from orestat.services.settings import Settings
+from orestat.services.runtime import logs
+from orestat.services.runtime.settings import Settings
 
 
 def require_unix() -> None:
@@ -58,8 +58,8 @@ def settings_for_part(
 
 def _refuse_newer_database(settings: Settings) -> None:
     """A database that is down passes, since every request and every turn of a worker asks again."""
-    from orestat.services.store import revision
-    from orestat.services.store.database import Database
+    from orestat.services.runtime.store import revision
+    from orestat.services.runtime.store.database import Database
 
     database = Database(settings.database_url)
     with suppress(Unavailable), closing(database), database.transaction() as tx:
@@ -68,8 +68,8 @@ def _refuse_newer_database(settings: Settings) -> None:
 
 def check_exposure(host: str, settings: Settings) -> None:
     """Refuse an address beyond loopback until a key has been created."""
-    from orestat.services.access import list_keys
-    from orestat.services.store.database import Database
+    from orestat.services.runtime.access import list_keys
+    from orestat.services.runtime.store.database import Database
 
     addresses = [found[4][0] for found in socket.getaddrinfo(host or "0.0.0.0", None)]
     if settings.trust_network or all(ipaddress.ip_address(a).is_loopback for a in addresses):

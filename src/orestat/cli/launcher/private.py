@@ -11,8 +11,8 @@ from orestat.cli.failure import Failure
 from orestat.cli.launcher.child import Child, orestat_command
 from orestat.cli.launcher.environment import require_unix
 from orestat.cli.launcher.home import Addresses, Home
-from orestat.services.access import create_key
-from orestat.services.store.database import Database
+from orestat.services.runtime.access import create_key
+from orestat.services.runtime.store.database import Database
 
 
 @contextmanager

@@ -126,7 +126,7 @@ def run_service(host: str, port: int, folder: Path | None, workers: int | None) 
 
 def _prepare_servers(supervisor: Supervisor, database_url: str, broker_url: str) -> None:
     from orestat.migrations import migrate
-    from orestat.services.broker import Broker
+    from orestat.services.runtime.broker import Broker
 
     supervisor.wait_for(lambda: migrate(database_url), RETRY_SECONDS)
     supervisor.wait_for(Broker(broker_url).check, RETRY_SECONDS)

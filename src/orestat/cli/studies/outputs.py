@@ -7,7 +7,7 @@ from pathlib import Path
 from orestat.cli.failure import Failure
 from orestat.cli.studies.client import Json
 from orestat.cli.studies.study import Entry, Study
-from orestat.services.formats.exports.spelling import csv_line, csv_text
+from orestat.services.transfer.formats.exports.spelling import csv_line, csv_text
 
 
 @dataclass(frozen=True, slots=True)

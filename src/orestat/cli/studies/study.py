@@ -13,9 +13,9 @@ from pydantic import TypeAdapter, ValidationError
 from orestat.cli.failure import Failure
 from orestat.cli.studies.yaml_file import Keys, YamlFile
 from orestat.services.errors import Mistake, quoted, suggest
-from orestat.services.ingest.options import BlockModelOptions, TableOptions
 from orestat.services.jobs import AnySpec
 from orestat.services.specs.base import Name, invalid
+from orestat.services.transfer.ingest.options import BlockModelOptions, TableOptions
 
 _SECTIONS = ("datasets", "block_models", "jobs")
 _FILE_FIELDS = ("file", "collar", "survey", "assay", "lithology")

@@ -9,13 +9,13 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from pydantic import BaseModel, ConfigDict, create_model
 
-from orestat.services.catalog import Catalog
-from orestat.services.notices import Notice
-from orestat.services.series import Series
-from orestat.services.settings import Settings
+from orestat.core.series import Series
+from orestat.services.data.catalog import Catalog
+from orestat.services.runtime.notices import Notice
+from orestat.services.runtime.settings import Settings
+from orestat.services.runtime.store.columns import CHUNK_ROWS
+from orestat.services.runtime.store.tables import Heading, Table
 from orestat.services.specs.base import Name, Spec
-from orestat.services.store.columns import CHUNK_ROWS
-from orestat.services.store.tables import Heading, Table
 
 
 class JobSpec(Spec):

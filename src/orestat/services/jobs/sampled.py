@@ -8,11 +8,11 @@ from typing import TypeVar
 from orestat.core.arrays import Floats
 from orestat.services.errors import Invalid
 from orestat.services.jobs.kind import JobKind, JobSpec, Pulse
-from orestat.services.notices import Notice
+from orestat.services.runtime.notices import Notice
+from orestat.services.runtime.store.tables import Table
 from orestat.services.specs.context import Context
 from orestat.services.specs.samples import Samples, SamplesSpec
 from orestat.services.specs.unfold import UnfoldSpec
-from orestat.services.store.tables import Table
 
 
 class SampledSpec(SamplesSpec, JobSpec):

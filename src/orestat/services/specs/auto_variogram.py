@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from orestat.core.arrays import Floats
 from orestat.core.geometry.duplicates import first_at_location
-from orestat.core.variography.automatic import automatic_variogram
+from orestat.core.model_choice.automatic import automatic_variogram
 from orestat.core.variography.model import Variogram
 from orestat.services.errors import Invalid
-from orestat.services.notices import Notice, counted, notice
+from orestat.services.runtime.notices import Notice, counted, notice
 from orestat.services.specs.variogram import VariogramSpec
 
 LEAST_LOCATIONS = 4

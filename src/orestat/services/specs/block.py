@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from pydantic import Field
 
 from orestat.services.errors import Invalid
-from orestat.services.settings import Settings, limit
+from orestat.services.runtime.settings import Settings, limit
 from orestat.services.specs.base import Count, either
 from orestat.services.specs.grid import BlockSize
 

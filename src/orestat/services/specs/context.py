@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from orestat.services.catalog import Catalog
-from orestat.services.notices import Notice
-from orestat.services.settings import Settings
+from orestat.services.data.catalog import Catalog
+from orestat.services.runtime.notices import Notice
+from orestat.services.runtime.settings import Settings
+from orestat.services.runtime.store.tables import Table
 from orestat.services.specs.variogram import VariogramChoice
-from orestat.services.store.tables import Table
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

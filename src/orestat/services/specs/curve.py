@@ -9,11 +9,12 @@ from pydantic import Field, model_validator
 
 from orestat.core.resources.distribution import Distribution, anamorphosis, variance_ratio
 from orestat.core.resources.patterns import Block
-from orestat.services.block_model import BlockModel
-from orestat.services.catalog import Catalog, is_flat
+from orestat.services.data.block_model import BlockModel
+from orestat.services.data.catalog import Catalog, is_flat
 from orestat.services.errors import Invalid, listed, quoted
-from orestat.services.notices import Notice
-from orestat.services.settings import Settings
+from orestat.services.runtime.notices import Notice
+from orestat.services.runtime.settings import Settings
+from orestat.services.runtime.store.tables import Table
 from orestat.services.specs.auto_variogram import check_fittable, fit_automatically
 from orestat.services.specs.base import Angle, Count, Name, Number, Spec
 from orestat.services.specs.block import Size, Split, edges, settle_split
@@ -21,7 +22,6 @@ from orestat.services.specs.decluster import DeclusterSpec
 from orestat.services.specs.samples import Samples, SamplesSpec
 from orestat.services.specs.variogram import VariogramChoice, VariogramSpec, resolve_variogram
 from orestat.services.specs.where import Where, resolve_where
-from orestat.services.store.tables import Table
 
 _OF_SAMPLES = (
     "variable",

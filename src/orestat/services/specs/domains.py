@@ -7,14 +7,14 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from orestat.core.arrays import Integers
-from orestat.services.catalog import Catalog, find_column
+from orestat.core.series import Series
+from orestat.services.data.catalog import Catalog, find_column
 from orestat.services.errors import Invalid, listed, quoted, suggest
-from orestat.services.notices import Notice
-from orestat.services.series import Series
+from orestat.services.runtime.notices import Notice
+from orestat.services.runtime.store.tables import Table
 from orestat.services.specs.base import Length, Name, Spec
 from orestat.services.specs.samples import Samples
 from orestat.services.specs.where import label_of
-from orestat.services.store.tables import Table
 
 NO_DOMAIN, OTHER_DOMAIN = -1, -2
 """The codes of a row with no domain, and of one whose domain is not among those asked for."""

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from orestat.core.resources.economics import MASS_FRACTION, PER_TONNE, Economics, Product
 from orestat.services.errors import Invalid
-from orestat.services.notices import Notice, notice
+from orestat.services.runtime.notices import Notice, notice
 from orestat.services.specs.base import Number, Spec
 
 _SPELLINGS = {

@@ -17,8 +17,8 @@ from orestat.core.estimation.estimator import (
 )
 from orestat.core.estimation.sites import Sites
 from orestat.services.errors import Invalid
-from orestat.services.notices import notice
-from orestat.services.settings import limit
+from orestat.services.runtime.notices import notice
+from orestat.services.runtime.settings import limit
 from orestat.services.specs.context import Context
 from orestat.services.specs.domains import NO_DOMAIN, domain_codes
 from orestat.services.specs.kriging import ExternalDriftKriging, KrigingSpec, LocalMean

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from orestat.core.arrays import Floats
 from orestat.core.geometry.grid import Grid
 from orestat.services.errors import Invalid
-from orestat.services.settings import Settings, limit
+from orestat.services.runtime.settings import Settings, limit
 from orestat.services.specs.base import Angle, Coordinate, Count, Spec
 
 _AXES = Field(min_length=2, max_length=3)

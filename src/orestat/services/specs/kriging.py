@@ -11,14 +11,14 @@ from orestat.core.estimation.kriging import KrigingMethod
 from orestat.core.estimation.sites import Pool
 from orestat.core.estimation.system import POINT
 from orestat.core.variography.model import Variogram
-from orestat.services.catalog import find_column
+from orestat.services.data.catalog import find_column
 from orestat.services.errors import Invalid, quoted
-from orestat.services.notices import counted, notice, place
+from orestat.services.runtime.notices import counted, notice, place
+from orestat.services.runtime.store.tables import Table
 from orestat.services.specs.auto_variogram import check_fittable, fit_automatically
 from orestat.services.specs.base import Count, Name, Number, Spec, as_list
 from orestat.services.specs.context import Context
 from orestat.services.specs.variogram import VariogramChoice, VariogramSpec, resolve_variogram
-from orestat.services.store.tables import Table
 
 _LEAST_IN_DOMAIN = 30
 

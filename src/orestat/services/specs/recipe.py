@@ -12,8 +12,8 @@ from orestat.core.estimation.search import Search
 from orestat.core.estimation.sites import Pool
 from orestat.core.geometry.duplicates import first_at_location
 from orestat.services.errors import Invalid, quoted
-from orestat.services.notices import notice
-from orestat.services.settings import Settings, limit
+from orestat.services.runtime.notices import notice
+from orestat.services.runtime.settings import Settings, limit
 from orestat.services.specs.base import Number, Spec
 from orestat.services.specs.context import Context
 from orestat.services.specs.domains import DomainsSpec

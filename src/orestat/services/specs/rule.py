@@ -22,7 +22,7 @@ from orestat.core.resources.distribution import Distribution
 from orestat.core.resources.patterns import Block, square_variance
 from orestat.core.variography.model import Variogram
 from orestat.services.errors import Invalid
-from orestat.services.notices import Notice, notice
+from orestat.services.runtime.notices import Notice, notice
 from orestat.services.specs.base import Count, Length, Name, Spec, either, tagged
 from orestat.services.specs.block import Split
 from orestat.services.specs.search import PassSpec

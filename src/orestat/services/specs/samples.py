@@ -10,12 +10,12 @@ import numpy as np
 
 from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.geometry.duplicates import average_duplicates, first_at_location
-from orestat.services.catalog import Catalog, find_column, is_flat
+from orestat.services.data.catalog import Catalog, find_column, is_flat
 from orestat.services.errors import Invalid, listed, quoted
-from orestat.services.notices import EXAMPLES, Notice, counted, notice, place
+from orestat.services.runtime.notices import EXAMPLES, Notice, counted, notice, place
+from orestat.services.runtime.store.tables import Table
 from orestat.services.specs.base import Name, Number, Spec
 from orestat.services.specs.where import Where, resolve_where, select
-from orestat.services.store.tables import Table
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ from pydantic import Field, StrictBool, model_validator
 from orestat.core.estimation.search import MAX_SAMPLES, HighGrade, Search
 from orestat.core.variography.model import Variogram
 from orestat.services.errors import Invalid
-from orestat.services.notices import Notice, notice
+from orestat.services.runtime.notices import Notice, notice
 from orestat.services.specs.base import Count, Number, Spec, either
 from orestat.services.specs.ellipsoid import Angles, Oriented, Radii, check_axes, ellipsoid
 

@@ -13,15 +13,15 @@ from pydantic import model_validator
 from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.geometry.grid import Grid
 from orestat.core.geometry.tiles import tile_blocks, tile_points
-from orestat.services.catalog import Catalog, grid_of, is_flat
+from orestat.core.series import Series
+from orestat.services.data.catalog import Catalog, grid_of, is_flat
 from orestat.services.errors import Invalid, listed, quoted
-from orestat.services.notices import Notice, notice
-from orestat.services.series import Series
-from orestat.services.settings import Settings
+from orestat.services.runtime.notices import Notice, notice
+from orestat.services.runtime.settings import Settings
+from orestat.services.runtime.store.tables import Heading, Table
 from orestat.services.specs.base import Spec
 from orestat.services.specs.grid import GridSpec
 from orestat.services.specs.where import Where, resolve_where, select
-from orestat.services.store.tables import Heading, Table
 
 
 class TargetSpec(Spec, title="Target"):

@@ -5,11 +5,11 @@ from uuid import UUID
 
 from orestat.core.arrays import Floats
 from orestat.core.meshes.rays import Rays
-from orestat.services.catalog import Catalog, is_flat
+from orestat.services.data.catalog import Catalog, is_flat
+from orestat.services.data.surfaces import check_unit, find_surface, load_mesh
 from orestat.services.errors import Invalid
+from orestat.services.runtime.store.tables import Table
 from orestat.services.specs.base import Spec
-from orestat.services.specs.surface import check_unit, find_surface, load_mesh
-from orestat.services.store.tables import Table
 
 
 class UnfoldSpec(Spec, title="Unfold"):

@@ -8,9 +8,9 @@ from pydantic import BaseModel, Discriminator, Field, Tag, model_validator
 
 from orestat.core.variography.model import Structure, Variogram
 from orestat.core.variography.shapes import RANGE_PER_SCALE
-from orestat.services.catalog import Catalog
+from orestat.services.data.catalog import Catalog
 from orestat.services.errors import Invalid, quoted, suggest
-from orestat.services.notices import Notice, notice
+from orestat.services.runtime.notices import Notice, notice
 from orestat.services.specs.base import Spec
 from orestat.services.specs.domains import DomainName
 from orestat.services.specs.ellipsoid import Angles, Oriented, Radii, check_axes, ellipsoid

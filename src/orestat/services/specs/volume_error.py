@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictBool
 
 from orestat.core.resources.distribution import Distribution
 from orestat.core.resources.volume_error import VolumeError
-from orestat.services.notices import Notice, notice
+from orestat.services.runtime.notices import Notice, notice
 from orestat.services.specs.base import Name, Number, Spec
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from orestat.core.arrays import Flags
-from orestat.services.catalog import Catalog, find_column
+from orestat.core.series import Series
+from orestat.services.data.catalog import Catalog, find_column
 from orestat.services.errors import Invalid, listed, quoted, suggest
-from orestat.services.notices import Notice, notice
-from orestat.services.series import Series
+from orestat.services.runtime.notices import Notice, notice
+from orestat.services.runtime.store.tables import Table
 from orestat.services.specs.base import Name, Number, Spec, either
-from orestat.services.store.tables import Table
 
 
 class Interval(Spec):

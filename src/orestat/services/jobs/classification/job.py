@@ -12,8 +12,10 @@ from orestat.core.arrays import Codes, Floats
 from orestat.core.resources.categories import CATEGORIES, UNCLASSIFIED, Blocks, categorize, smooth
 from orestat.core.resources.distances import Drilling
 from orestat.core.resources.patterns import Block
-from orestat.services.block_model import RUN, BlockModel, Span
-from orestat.services.catalog import AXES
+from orestat.core.series import NO_LABEL, Series
+from orestat.services.data.block_model import RUN, BlockModel, Span
+from orestat.services.data.catalog import AXES
+from orestat.services.data.wildcards import realization_columns
 from orestat.services.errors import Invalid, quoted
 from orestat.services.jobs.classification.resolve import Resolver, load_drilling
 from orestat.services.jobs.classification.spec import (
@@ -23,14 +25,12 @@ from orestat.services.jobs.classification.spec import (
     Thresholds,
 )
 from orestat.services.jobs.kind import JobKind, NewTable, Outcome, Output, Plan, Pulse, divide
-from orestat.services.notices import Notice, counted, notice
-from orestat.services.series import NO_LABEL, Series
+from orestat.services.runtime.notices import Notice, counted, notice
 from orestat.services.specs.domains import domain_codes
 from orestat.services.specs.rule import GeometricRule, SquareRule, VolumeErrorRule
 from orestat.services.specs.target import Target
 from orestat.services.specs.variogram import VariogramSpec
 from orestat.services.specs.where import resolve_where
-from orestat.services.wildcards import realization_columns
 
 _LABELS = list(CATEGORIES)
 _UNSMOOTHED = "\tunsmoothed"

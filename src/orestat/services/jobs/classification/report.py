@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from orestat.services.figures import maps
-from orestat.services.figures.marks import Chart
-from orestat.services.figures.words import number, percent, plain, series
 from orestat.services.jobs.classification.spec import ClassificationResult, ClassificationSpec
-from orestat.services.notices import counted
-from orestat.services.reports.kind import Report, Sheet, figure
+from orestat.services.reporting.figures import maps
+from orestat.services.reporting.figures.marks import Chart
+from orestat.services.reporting.figures.words import number, percent, plain, series
+from orestat.services.reporting.kind import Report, Sheet, figure
+from orestat.services.runtime.notices import counted
 from orestat.services.specs.rule import SquareRule
 
 _CATEGORIES = ("measured", "indicated", "inferred")

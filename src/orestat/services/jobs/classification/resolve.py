@@ -8,13 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from orestat.core.resources.distances import SPACING_HOLES, Drilling
-from orestat.services.block_model import BlockModel
-from orestat.services.catalog import AXES, find_column, is_flat
+from orestat.services.data.block_model import BlockModel
+from orestat.services.data.catalog import AXES, find_column, is_flat
+from orestat.services.data.wildcards import realization_columns
 from orestat.services.errors import Invalid, NotFound, quoted
 from orestat.services.jobs.classification.spec import ClassificationSpec
 from orestat.services.jobs.estimation.job import EstimationSpec
-from orestat.services.notices import Notice, counted, notice
-from orestat.services.settings import Settings
+from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.runtime.settings import Settings
 from orestat.services.specs.block import settle_split
 from orestat.services.specs.kriging import KrigingSpec, LocalMean, LognormalKriging, SimpleKriging
 from orestat.services.specs.method import Method
@@ -32,7 +33,6 @@ from orestat.services.specs.rule import (
 from orestat.services.specs.samples import SamplesSpec
 from orestat.services.specs.search import Passes, PassSpec, named_passes
 from orestat.services.specs.variogram import VariogramSpec, resolve_variogram
-from orestat.services.wildcards import realization_columns
 
 
 def load_drilling(rule: GeometricRule, model: BlockModel, warnings: list[Notice]) -> Drilling:

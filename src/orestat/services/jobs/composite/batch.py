@@ -10,14 +10,14 @@ from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.drillholes.averaging import Shares
 from orestat.core.drillholes.cutting import Cut, cut_by_bench, cut_by_length, find_runs
 from orestat.core.drillholes.intervals import Intervals, shared_lengths, slack
-from orestat.services.catalog import AXES
+from orestat.core.series import Series
+from orestat.services.data.catalog import AXES
+from orestat.services.data.holes import Holes
 from orestat.services.errors import quoted
 from orestat.services.jobs.composite.columns import length_of
 from orestat.services.jobs.composite.spec import CompositeSpec
 from orestat.services.jobs.composite.summary import Account, Finding, Tally
-from orestat.services.notices import EXAMPLES
-from orestat.services.series import Series
-from orestat.services.specs.holes import Holes
+from orestat.services.runtime.notices import EXAMPLES
 from orestat.services.specs.where import select
 
 _UNSELECTED = -1

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from orestat.services.catalog import AXES, Catalog, find_column, match_name
+from orestat.core.series import Series
+from orestat.services.data.catalog import AXES, Catalog, find_column, match_name
+from orestat.services.data.wildcards import expand_columns
 from orestat.services.errors import Invalid, listed, quoted
 from orestat.services.jobs.composite.spec import CompositeSpec
-from orestat.services.notices import Notice, notice
-from orestat.services.series import Series
-from orestat.services.store.columns import CHUNK_ROWS
-from orestat.services.store.tables import Table
-from orestat.services.wildcards import expand_columns
+from orestat.services.runtime.notices import Notice, notice
+from orestat.services.runtime.store.columns import CHUNK_ROWS
+from orestat.services.runtime.store.tables import Table
 
 PLACES = (*AXES, "hole", "from", "to")
 

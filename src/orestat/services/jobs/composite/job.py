@@ -14,6 +14,8 @@ import numpy as np
 
 from orestat.core.arrays import Floats, Integers
 from orestat.core.drillholes.intervals import Intervals
+from orestat.core.series import Series
+from orestat.services.data.holes import Holes, load_holes, require_drillholes
 from orestat.services.errors import Invalid
 from orestat.services.jobs.composite.batch import Batch
 from orestat.services.jobs.composite.columns import PLACES, Columns, length_of
@@ -27,13 +29,11 @@ from orestat.services.jobs.composite.summary import (
     warn,
 )
 from orestat.services.jobs.kind import JobKind, NewTable, Outcome, Output, Plan, Pulse, Result
-from orestat.services.notices import Notice, notice
-from orestat.services.series import Series
-from orestat.services.settings import limit
-from orestat.services.specs.holes import Holes, load_holes, require_drillholes
+from orestat.services.runtime.notices import Notice, notice
+from orestat.services.runtime.settings import limit
+from orestat.services.runtime.store.columns import CHUNK_ROWS
+from orestat.services.runtime.store.tables import Heading, Table
 from orestat.services.specs.where import resolve_where, select
-from orestat.services.store.columns import CHUNK_ROWS
-from orestat.services.store.tables import Heading, Table
 
 _CELLS_PER_PART = 4_000_000
 """Intervals and composites, times their columns: about half a second and 100 MB."""

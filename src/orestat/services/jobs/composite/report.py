@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from orestat.services.figures.distributions import histograms, some_values
-from orestat.services.figures.marks import Chart
-from orestat.services.figures.words import number, percent, series
 from orestat.services.jobs.composite.job import CompositeResult
 from orestat.services.jobs.composite.spec import CompositeSpec
-from orestat.services.notices import counted
-from orestat.services.reports.kind import Report, Sheet, figure
+from orestat.services.reporting.figures.distributions import histograms, some_values
+from orestat.services.reporting.figures.marks import Chart
+from orestat.services.reporting.figures.words import number, percent, series
+from orestat.services.reporting.kind import Report, Sheet, figure
+from orestat.services.runtime.notices import counted
 
 _MOST_VARIABLES = 5
 _LOSSES = {"cap": "the cap", "coverage": "poorly sampled composites", "residuals": "residuals"}

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from orestat.services.errors import quoted
 from orestat.services.jobs.composite.spec import CompositeSpec
 from orestat.services.jobs.kind import Result
-from orestat.services.notices import Notice, counted, notice
+from orestat.services.runtime.notices import Notice, counted, notice
 
 
 class Account(BaseModel):

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.geometry.grid import Grid
-from orestat.services.catalog import Catalog
+from orestat.core.series import NO_LABEL
+from orestat.services.data.catalog import Catalog
 from orestat.services.jobs.domaining.spec import BlockRule, DomainingSpec
-from orestat.services.notices import Notice
-from orestat.services.series import NO_LABEL
-from orestat.services.store.tables import Table
+from orestat.services.runtime.notices import Notice
+from orestat.services.runtime.store.tables import Table
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,7 +7,8 @@ from uuid import UUID
 
 import numpy as np
 
-from orestat.services.catalog import AXES
+from orestat.core.series import NO_LABEL, Series
+from orestat.services.data.catalog import AXES
 from orestat.services.errors import Invalid, listed, quoted
 from orestat.services.jobs.domaining.coder import Coder
 from orestat.services.jobs.domaining.meshes import BySolids, BySurfaces
@@ -24,8 +25,7 @@ from orestat.services.jobs.kind import (
     Result,
     divide,
 )
-from orestat.services.notices import Notice, notice
-from orestat.services.series import NO_LABEL, Series
+from orestat.services.runtime.notices import Notice, notice
 from orestat.services.specs.target import Target
 from orestat.services.specs.where import select
 

@@ -12,14 +12,14 @@ from orestat.core.geometry.grid import Grid
 from orestat.core.meshes.fractions import Region, boxes, fractions, under_and_over
 from orestat.core.meshes.mesh import Mesh
 from orestat.core.meshes.rays import Rays
-from orestat.services.catalog import Catalog, is_flat
+from orestat.core.series import NO_LABEL
+from orestat.services.data.catalog import Catalog, is_flat
+from orestat.services.data.surfaces import NEGLIGIBLE_OVERLAP, check_unit, find_surface, load_mesh
 from orestat.services.errors import Invalid, listed, quoted
 from orestat.services.jobs.domaining.coder import Coded, Coder, choose
 from orestat.services.jobs.domaining.spec import DomainingSpec
-from orestat.services.notices import Notice, counted
-from orestat.services.series import NO_LABEL
-from orestat.services.specs.surface import NEGLIGIBLE_OVERLAP, check_unit, find_surface, load_mesh
-from orestat.services.store.tables import Table
+from orestat.services.runtime.notices import Notice, counted
+from orestat.services.runtime.store.tables import Table
 
 Path = tuple[str, ...]
 

@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.geometry.grid import Grid
 from orestat.core.meshes.mesh import distinct_rows
-from orestat.services.catalog import Catalog, find_column
+from orestat.core.series import NO_LABEL, Series
+from orestat.services.data.catalog import Catalog, find_column
 from orestat.services.errors import Invalid, quoted
 from orestat.services.jobs.domaining.coder import Coded, Coder
 from orestat.services.jobs.domaining.spec import DomainingSpec, NearestSpec
-from orestat.services.notices import Notice, counted, notice, place
-from orestat.services.series import NO_LABEL, Series
+from orestat.services.runtime.notices import Notice, counted, notice, place
+from orestat.services.runtime.store.tables import Table
 from orestat.services.specs.where import resolve_where, select
-from orestat.services.store.tables import Table
 
 _TIE = 1 + 1e-12
 

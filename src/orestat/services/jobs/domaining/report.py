@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from orestat.services.figures import maps
-from orestat.services.figures.marks import Chart
-from orestat.services.figures.words import amount, percent
 from orestat.services.jobs.domaining.job import DomainingResult
 from orestat.services.jobs.domaining.spec import DomainingSpec
-from orestat.services.notices import counted
-from orestat.services.reports.kind import Report, Sheet, figure
+from orestat.services.reporting.figures import maps
+from orestat.services.reporting.figures.marks import Chart
+from orestat.services.reporting.figures.words import amount, percent
+from orestat.services.reporting.kind import Report, Sheet, figure
+from orestat.services.runtime.notices import counted
 from orestat.services.specs.where import label_of
 
 

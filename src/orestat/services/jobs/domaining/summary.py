@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from orestat.core.arrays import Flags, Floats
+from orestat.core.series import NO_LABEL
 from orestat.services.errors import quoted
 from orestat.services.jobs.domaining.coder import Coded, Coder
 from orestat.services.jobs.kind import Result
-from orestat.services.notices import EXAMPLES, Notice, counted, notice, place
-from orestat.services.series import NO_LABEL
+from orestat.services.runtime.notices import EXAMPLES, Notice, counted, notice, place
 from orestat.services.specs.target import Target
 
 _MOST_CODES = 1000

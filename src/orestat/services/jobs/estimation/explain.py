@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from orestat.core.arrays import Floats
-from orestat.services.backend import Backend
-from orestat.services.catalog import Catalog
+from orestat.services.data.catalog import Catalog
 from orestat.services.errors import Conflict, Invalid, NotFound
 from orestat.services.jobs.estimation.job import Estimation, EstimationSpec
 from orestat.services.jobs.kind import Result
-from orestat.services.notices import place
+from orestat.services.runtime.backend import Backend
+from orestat.services.runtime.notices import place
 from orestat.services.specs.estimators import REASONS
 from orestat.services.specs.kriging import LognormalKriging
 from orestat.services.specs.target import Target

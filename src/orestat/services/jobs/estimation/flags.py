@@ -8,7 +8,7 @@ import numpy as np
 from orestat.core.arrays import Floats
 from orestat.core.estimation import system
 from orestat.core.estimation.estimator import Estimates
-from orestat.services.notices import EXAMPLES, Notice, counted, notice, place
+from orestat.services.runtime.notices import EXAMPLES, Notice, counted, notice, place
 from orestat.services.specs.estimators import REASONS
 from orestat.services.specs.recipe import Domain
 

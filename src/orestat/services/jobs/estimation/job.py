@@ -10,12 +10,12 @@ from pydantic import ConfigDict, Field, StrictBool
 
 from orestat.core.estimation.estimator import DIAGNOSTICS
 from orestat.core.estimation.system import FAILED, POINT
+from orestat.core.series import NO_LABEL, Series
 from orestat.services.jobs.estimation.summary import Summary, decluster, summarize, tally
 from orestat.services.jobs.estimation.swaths import Swaths
 from orestat.services.jobs.kind import NewTable, Outcome, Output, Plan, Pulse, Result, divide
 from orestat.services.jobs.sampled import SampledKind, SampledSpec
-from orestat.services.notices import Notice
-from orestat.services.series import NO_LABEL, Series
+from orestat.services.runtime.notices import Notice
 from orestat.services.specs.base import Count, Name
 from orestat.services.specs.estimators import REASONS, Estimators, settle_discretization
 from orestat.services.specs.recipe import Recipe

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from orestat.services.catalog import AXES
-from orestat.services.figures import maps
-from orestat.services.figures.distributions import cumulative, histograms, some_values
-from orestat.services.figures.marks import Chart, Line, Plot
-from orestat.services.figures.words import number, percent, plain, series
+from orestat.services.data.catalog import AXES
 from orestat.services.jobs.estimation.job import EstimationResult, EstimationSpec
-from orestat.services.notices import counted
-from orestat.services.reports.kind import Report, Sheet, figure
+from orestat.services.reporting.figures import maps
+from orestat.services.reporting.figures.distributions import cumulative, histograms, some_values
+from orestat.services.reporting.figures.marks import Chart, Line, Plot
+from orestat.services.reporting.figures.words import number, percent, plain, series
+from orestat.services.reporting.kind import Report, Sheet, figure
+from orestat.services.runtime.notices import counted
 from orestat.services.specs.kriging import KrigingSpec
 
 _TOLERABLE_BIAS = 0.05

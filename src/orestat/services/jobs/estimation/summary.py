@@ -9,11 +9,11 @@ import numpy as np
 from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.estimation.estimator import DIAGNOSTICS, Estimates
 from orestat.core.statistics.declustering import choose_cell
+from orestat.core.statistics.moments import Moments
 from orestat.services.jobs.estimation.flags import flag, warn
 from orestat.services.jobs.estimation.swaths import Swath
 from orestat.services.jobs.kind import Pulse, Result
-from orestat.services.moments import Moments
-from orestat.services.notices import Notice, notice, place
+from orestat.services.runtime.notices import Notice, notice, place
 from orestat.services.specs.recipe import Domain
 from orestat.services.specs.target import Piece
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from orestat.core.arrays import Floats, Integers
-from orestat.services.catalog import AXES
+from orestat.services.data.catalog import AXES
 from orestat.services.jobs.kind import Result
 from orestat.services.specs.recipe import Domain
 from orestat.services.specs.target import Piece, Target

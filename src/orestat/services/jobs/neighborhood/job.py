@@ -17,7 +17,7 @@ from orestat.services.errors import Invalid
 from orestat.services.jobs.estimation.flags import flag, warn
 from orestat.services.jobs.kind import Outcome, Output, Plan, Pulse, Result, divide
 from orestat.services.jobs.sampled import SampledKind, SampledSpec
-from orestat.services.notices import Notice
+from orestat.services.runtime.notices import Notice
 from orestat.services.specs.base import Count
 from orestat.services.specs.ellipsoid import Radii
 from orestat.services.specs.estimators import Estimators, settle_discretization

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from orestat.services.figures.marks import Bars, Chart, Line, Mark, Plot
-from orestat.services.figures.words import lengths, number, series
 from orestat.services.jobs.neighborhood.job import (
     NeighborhoodCase,
     NeighborhoodResult,
     NeighborhoodSpec,
 )
-from orestat.services.reports.kind import Report, Sheet, figure
+from orestat.services.reporting.figures.marks import Bars, Chart, Line, Mark, Plot
+from orestat.services.reporting.figures.words import lengths, number, series
+from orestat.services.reporting.kind import Report, Sheet, figure
 
 _NEAR_ENOUGH = 0.01
 _MOST_LINES = 8

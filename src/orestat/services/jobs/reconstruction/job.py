@@ -15,6 +15,7 @@ from orestat.core.drillholes.cutting import find_runs
 from orestat.core.drillholes.intervals import Intervals
 from orestat.core.reconstruction.gaps import pair_sums
 from orestat.core.reconstruction.logs import Log
+from orestat.core.series import Series
 from orestat.services.jobs.kind import JobKind, NewTable, Outcome, Output, Plan, Pulse, divide
 from orestat.services.jobs.reconstruction import summary
 from orestat.services.jobs.reconstruction.curves import METHODS, Curve, Run
@@ -28,8 +29,7 @@ from orestat.services.jobs.reconstruction.result import (
 )
 from orestat.services.jobs.reconstruction.source import Source
 from orestat.services.jobs.reconstruction.spec import ReconstructionSpec
-from orestat.services.notices import Notice
-from orestat.services.series import Series
+from orestat.services.runtime.notices import Notice
 from orestat.services.specs.target import Target
 
 _SECONDS_PER_ASSAY, _ASSAYS_PER_RUN = 1e-4, 40

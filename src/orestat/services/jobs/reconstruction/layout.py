@@ -18,10 +18,10 @@ from orestat.core.reconstruction.gaps import (
     stretches,
     surrounding_gap,
 )
-from orestat.services.catalog import AXES
+from orestat.core.series import Series
+from orestat.services.data.catalog import AXES
 from orestat.services.jobs.reconstruction.result import Reason, UnfilledGap
 from orestat.services.jobs.reconstruction.source import Source
-from orestat.services.series import Series
 from orestat.services.specs.domains import NO_DOMAIN
 
 REASONS: tuple[Reason, ...] = get_args(Reason)

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from orestat.services.figures.marks import Bars, Chart, Line, Mark, Plot, Points
-from orestat.services.figures.words import number, percent, plain, series
 from orestat.services.jobs.reconstruction.result import ReconstructionResult
 from orestat.services.jobs.reconstruction.spec import ReconstructionSpec
-from orestat.services.notices import counted
-from orestat.services.reports.kind import Report, Sheet, figure
+from orestat.services.reporting.figures.marks import Bars, Chart, Line, Mark, Plot, Points
+from orestat.services.reporting.figures.words import number, percent, plain, series
+from orestat.services.reporting.kind import Report, Sheet, figure
+from orestat.services.runtime.notices import counted
 
 _MOST_LOGS = 4
 

@@ -1,13 +1,13 @@
 """Checking a `reconstruction` spec against its dataset."""
 
-from orestat.services.catalog import AXES, Catalog, find_column
+from orestat.services.data.catalog import AXES, Catalog, find_column
 from orestat.services.errors import Invalid, quoted
 from orestat.services.jobs.reconstruction.layout import Gaps
 from orestat.services.jobs.reconstruction.source import Source
 from orestat.services.jobs.reconstruction.spec import ReconstructionSpec
 from orestat.services.jobs.reconstruction.summary import warn_of_assays
-from orestat.services.notices import Notice, notice
-from orestat.services.settings import Settings, limit
+from orestat.services.runtime.notices import Notice, notice
+from orestat.services.runtime.settings import Settings, limit
 from orestat.services.specs.target import Target
 
 _ASSAYS_IN_LONGEST_GAP = 10

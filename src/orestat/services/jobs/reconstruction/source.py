@@ -6,12 +6,12 @@ import numpy as np
 
 from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.drillholes.intervals import Intervals, slack
-from orestat.services.catalog import Catalog, find_column
+from orestat.core.series import Series
+from orestat.services.data.catalog import Catalog, find_column
+from orestat.services.data.holes import STATIONS, load_holes
 from orestat.services.errors import Invalid, quoted, suggest
 from orestat.services.jobs.reconstruction.spec import ReconstructionSpec
-from orestat.services.series import Series
 from orestat.services.specs.domains import NO_DOMAIN
-from orestat.services.specs.holes import STATIONS, load_holes
 from orestat.services.specs.where import select
 
 _REMEDY = "Upload the tables as collar, survey and assay, and use that dataset."

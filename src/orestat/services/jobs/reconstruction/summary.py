@@ -22,7 +22,7 @@ from orestat.services.jobs.reconstruction.result import (
 )
 from orestat.services.jobs.reconstruction.source import Source
 from orestat.services.jobs.reconstruction.spec import Method, ReconstructionSpec
-from orestat.services.notices import EXAMPLES, Notice, counted, notice
+from orestat.services.runtime.notices import EXAMPLES, Notice, counted, notice
 from orestat.services.specs.variogram import VariogramSpec
 
 _LEFT: dict[Reason, tuple[str, str]] = {

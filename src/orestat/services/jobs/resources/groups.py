@@ -8,8 +8,8 @@ import numpy as np
 
 from orestat.core.arrays import Flags, Integers
 from orestat.core.resources.categories import CATEGORIES
-from orestat.services.block_model import BlockModel, Span
-from orestat.services.series import Series
+from orestat.core.series import Series
+from orestat.services.data.block_model import BlockModel, Span
 
 BENCH = "bench"
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from orestat.core.resources.tonnage import CONTENT, TONNES
 from orestat.core.statistics.distributions import round_edges
-from orestat.services.block_model import BlockModel
+from orestat.services.data.block_model import BlockModel
 from orestat.services.errors import Invalid
 from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan, Pulse, divide
 from orestat.services.jobs.resources.ledger import MOST_SUMS, Accountant, Ledger
@@ -18,7 +18,7 @@ from orestat.services.jobs.resources.resolve import is_pattern, resolve
 from orestat.services.jobs.resources.results import ResourcesResult, ResourcesSummary, Units
 from orestat.services.jobs.resources.spec import ResourcesSpec
 from orestat.services.jobs.resources.statement import Statement, metal_unit
-from orestat.services.notices import Notice, counted, notice
+from orestat.services.runtime.notices import Notice, counted, notice
 
 _MOST_PARTS = 64
 _WARNINGS = {

@@ -12,12 +12,12 @@ import numpy as np
 from orestat.core.arrays import Flags, Floats
 from orestat.core.geometry.units import METERS
 from orestat.core.resources.tonnage import above_cutoffs
-from orestat.services.block_model import BlockModel, Span
+from orestat.services.data.block_model import BlockModel, Span
 from orestat.services.errors import Invalid
 from orestat.services.jobs.resources.groups import Grouping, Key, layers
 from orestat.services.jobs.resources.resolve import grade_columns
 from orestat.services.jobs.resources.spec import DENSEST, ResourcesSpec
-from orestat.services.notices import EXAMPLES, place
+from orestat.services.runtime.notices import EXAMPLES, place
 
 MOST_ROWS, MOST_SUMS = 50_000, 6_000_000
 """Together they bound the memory of a job, whatever the number of blocks."""

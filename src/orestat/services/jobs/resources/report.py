@@ -5,12 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from orestat.services.figures.marks import Band, Bars, Chart, Guide, Histogram, Line, Mark, Plot
-from orestat.services.figures.words import amount, magnitude, number, percent, series
 from orestat.services.jobs.resources.results import ResourcesResult, Tonnage
 from orestat.services.jobs.resources.spec import ResourcesSpec
-from orestat.services.notices import counted
-from orestat.services.reports.kind import Report, Sheet, figure
+from orestat.services.reporting.figures.marks import (
+    Band,
+    Bars,
+    Chart,
+    Guide,
+    Histogram,
+    Line,
+    Mark,
+    Plot,
+)
+from orestat.services.reporting.figures.words import amount, magnitude, number, percent, series
+from orestat.services.reporting.kind import Report, Sheet, figure
+from orestat.services.runtime.notices import counted
 from orestat.services.specs.where import label_of
 
 _MOST_GROUPS = 30

@@ -4,14 +4,14 @@ import math
 
 from orestat.core.resources.categories import CATEGORIES
 from orestat.core.resources.economics import MASS_FRACTION
-from orestat.services.block_model import BlockModel
-from orestat.services.catalog import column_names, find_column
+from orestat.services.data.block_model import BlockModel
+from orestat.services.data.catalog import column_names, find_column
+from orestat.services.data.wildcards import realization_columns
 from orestat.services.errors import Invalid, listed, quoted
 from orestat.services.jobs.resources.groups import BENCH
 from orestat.services.jobs.resources.spec import DENSEST, ResourcesSpec
-from orestat.services.notices import Notice, notice
+from orestat.services.runtime.notices import Notice, notice
 from orestat.services.specs.where import Where, resolve_where
-from orestat.services.wildcards import realization_columns
 
 
 def grade_columns(model: BlockModel, grade: str, field: str = "grade") -> list[str]:

@@ -18,7 +18,7 @@ from orestat.services.errors import Invalid
 from orestat.services.jobs.resources.groups import Key
 from orestat.services.jobs.resources.results import PERCENTILES, Year
 from orestat.services.jobs.resources.spec import ResourcesSpec, ScheduleSpec
-from orestat.services.notices import Notice, notice
+from orestat.services.runtime.notices import Notice, notice
 from orestat.services.specs.where import label_of
 
 Fields = dict[str, Any]

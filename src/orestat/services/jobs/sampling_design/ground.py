@@ -12,16 +12,16 @@ from orestat.core.design.polygons import within
 from orestat.core.design.problem import Problem
 from orestat.core.estimation.system import POINT
 from orestat.core.geometry.duplicates import first_at_location
-from orestat.services.catalog import Catalog, is_flat
+from orestat.services.data.catalog import Catalog, is_flat
 from orestat.services.jobs.sampling_design.holes import collar_budget, possible_holes
 from orestat.services.jobs.sampling_design.spec import SamplingDesignSpec
 from orestat.services.jobs.sampling_design.survey import MOST_CANDIDATES, Survey
-from orestat.services.notices import Notice, counted, notice
+from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.runtime.store.tables import Table
 from orestat.services.specs.samples import Samples, SamplesSpec
 from orestat.services.specs.search import build_passes
 from orestat.services.specs.target import Target, TargetSpec
 from orestat.services.specs.variogram import VariogramSpec
-from orestat.services.store.tables import Table
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,10 +8,10 @@ import numpy as np
 from orestat.core.arrays import Floats
 from orestat.core.design.candidates import Candidates
 from orestat.core.geometry.ellipsoid import rotation
-from orestat.services.catalog import Catalog
+from orestat.services.data.catalog import Catalog
 from orestat.services.errors import Invalid
 from orestat.services.jobs.sampling_design.spec import HolesSpec
-from orestat.services.notices import Notice, counted, notice, place
+from orestat.services.runtime.notices import Notice, counted, notice, place
 from orestat.services.specs.samples import Samples
 from orestat.services.specs.unfold import UnfoldSpec
 

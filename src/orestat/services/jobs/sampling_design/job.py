@@ -15,7 +15,8 @@ from orestat.core.design.layouts import LAYOUTS, lay_out
 from orestat.core.estimation.estimator import seconds_per_target
 from orestat.core.estimation.kriging import KrigingMethod
 from orestat.core.geometry.units import METERS
-from orestat.services.catalog import AXES
+from orestat.core.series import Series
+from orestat.services.data.catalog import AXES
 from orestat.services.jobs.kind import JobKind, NewTable, Outcome, Output, Plan, Pulse
 from orestat.services.jobs.sampling_design.ground import Ground
 from orestat.services.jobs.sampling_design.resolve import complete_design, resolve_design
@@ -29,10 +30,9 @@ from orestat.services.jobs.sampling_design.result import (
 )
 from orestat.services.jobs.sampling_design.spec import SamplingDesignSpec
 from orestat.services.jobs.sampling_design.survey import weights_of
-from orestat.services.notices import Notice, counted, notice
-from orestat.services.series import Series
-from orestat.services.store.columns import CHUNK_ROWS
-from orestat.services.store.tables import Heading
+from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.runtime.store.columns import CHUNK_ROWS
+from orestat.services.runtime.store.tables import Heading
 
 _RANDOM_DRAWS = 3
 

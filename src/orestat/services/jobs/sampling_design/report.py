@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from orestat.core.geometry.ellipsoid import rotation
-from orestat.services.figures import maps
-from orestat.services.figures.marks import Line, Mark, Plot, Points
-from orestat.services.figures.words import number, percent
+from orestat.core.series import Series
+from orestat.services.data.layers import Layer
 from orestat.services.jobs.sampling_design.ground import Ground
 from orestat.services.jobs.sampling_design.result import SamplingDesignResult
 from orestat.services.jobs.sampling_design.spec import SamplingDesignSpec
-from orestat.services.layers import Layer
-from orestat.services.notices import counted
-from orestat.services.reports.kind import Report, Sheet, figure
-from orestat.services.series import Series
+from orestat.services.reporting.figures import maps
+from orestat.services.reporting.figures.marks import Line, Mark, Plot, Points
+from orestat.services.reporting.figures.words import number, percent
+from orestat.services.reporting.kind import Report, Sheet, figure
+from orestat.services.runtime.notices import counted
 from orestat.services.specs.where import select
 
 _CELLS = 100

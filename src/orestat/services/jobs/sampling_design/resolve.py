@@ -6,7 +6,8 @@ import numpy as np
 
 from orestat.core.arrays import Floats
 from orestat.core.geometry.tiles import tile_points
-from orestat.services.catalog import AXES, Catalog, find_column
+from orestat.services.data.catalog import AXES, Catalog, find_column
+from orestat.services.data.surfaces import check_unit, find_surface
 from orestat.services.errors import Invalid, listed, moved, quoted
 from orestat.services.jobs.sampling_design.ground import Ground
 from orestat.services.jobs.sampling_design.holes import settle_holes
@@ -15,8 +16,9 @@ from orestat.services.jobs.sampling_design.spec import (
     ScoreSpec,
     score_distance,
 )
-from orestat.services.notices import Notice, counted, notice
-from orestat.services.settings import Settings, limit
+from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.runtime.settings import Settings, limit
+from orestat.services.runtime.store.tables import Table
 from orestat.services.specs.auto_variogram import check_fittable, fit_automatically
 from orestat.services.specs.base import new_seed
 from orestat.services.specs.context import Context
@@ -24,10 +26,8 @@ from orestat.services.specs.estimators import settle_discretization
 from orestat.services.specs.recipe import Recipe
 from orestat.services.specs.samples import SamplesSpec
 from orestat.services.specs.search import Passes, named_passes
-from orestat.services.specs.surface import check_unit, find_surface
 from orestat.services.specs.target import TargetSpec
 from orestat.services.specs.variogram import VariogramChoice, VariogramSpec, resolve_variogram
-from orestat.services.store.tables import Table
 
 _USUAL_COUNT = 10
 _MOST_TO_THIN = 20_000

@@ -8,9 +8,9 @@ from orestat.core.arrays import Floats
 from orestat.core.design.subsets import even_ranks, lowest
 from orestat.core.geometry.duplicates import first_at_location
 from orestat.services.errors import Invalid, quoted
-from orestat.services.notices import place
+from orestat.services.runtime.notices import place
+from orestat.services.runtime.store.columns import CHUNK_ROWS
 from orestat.services.specs.target import Piece, Target
-from orestat.services.store.columns import CHUNK_ROWS
 
 MOST_CANDIDATES = 50_000
 _MOST_TARGETS = 60_000

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from orestat.core.arrays import Floats
-from orestat.services.catalog import AXES
+from orestat.core.series import Series
+from orestat.services.data.catalog import AXES
 from orestat.services.jobs.kind import JobKind, NewTable, Outcome, Output, Plan, Pulse
 from orestat.services.jobs.sampling_study.resolve import complete_study, resolve_study
 from orestat.services.jobs.sampling_study.result import Profit, SamplingStudyResult, summarize
 from orestat.services.jobs.sampling_study.spec import SamplingStudySpec
 from orestat.services.jobs.sampling_study.trial import Field, Trial
 from orestat.services.jobs.sampling_study.truth import Truths
-from orestat.services.notices import Notice, counted, notice
-from orestat.services.series import Series
-from orestat.services.store.tables import Heading
+from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.runtime.store.tables import Heading
 
 
 class SamplingStudy(JobKind[SamplingStudySpec]):

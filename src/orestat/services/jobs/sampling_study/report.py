@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator
 
-from orestat.services.figures.marks import Chart, Line, Plot
-from orestat.services.figures.words import amount, magnitude, number, percent, plain
 from orestat.services.jobs.sampling_study.result import DesignRow, SamplingStudyResult
 from orestat.services.jobs.sampling_study.spec import SamplingStudySpec
-from orestat.services.notices import counted
-from orestat.services.reports.kind import Report, Sheet, figure
+from orestat.services.reporting.figures.marks import Chart, Line, Plot
+from orestat.services.reporting.figures.words import amount, magnitude, number, percent, plain
+from orestat.services.reporting.kind import Report, Sheet, figure
+from orestat.services.runtime.notices import counted
 
 
 def _share(fraction: float | None) -> float | None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from orestat.core.design.layouts import LAYOUTS
-from orestat.services.catalog import Catalog, is_flat
+from orestat.services.data.catalog import Catalog, is_flat
 from orestat.services.errors import Invalid, moved, quoted
 from orestat.services.jobs.kind import Pulse
 from orestat.services.jobs.sampling_design.resolve import check_search, only_variable, shaped
@@ -17,8 +17,8 @@ from orestat.services.jobs.sampling_study.truth import Truths
 from orestat.services.jobs.simulation.complete import complete_simulation
 from orestat.services.jobs.simulation.inputs import Inputs
 from orestat.services.jobs.simulation.resolve import resolve_simulation
-from orestat.services.notices import Notice, counted, notice
-from orestat.services.settings import Settings, limit
+from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.runtime.settings import Settings, limit
 from orestat.services.specs.auto_variogram import LEAST_LOCATIONS, fit_automatically
 from orestat.services.specs.base import new_seed
 from orestat.services.specs.rule import SquareRule

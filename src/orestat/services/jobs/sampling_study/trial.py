@@ -18,12 +18,12 @@ from orestat.core.estimation.search import SampleIndex, Search
 from orestat.core.estimation.sites import Pool
 from orestat.core.estimation.system import POINT
 from orestat.core.geometry.units import METERS
+from orestat.core.model_choice.automatic import automatic_variogram
 from orestat.core.resources.categories import CATEGORIES, INDICATED, Blocks
 from orestat.core.resources.distances import Drilling
 from orestat.core.resources.patterns import Block
-from orestat.core.variography.automatic import automatic_variogram
 from orestat.core.variography.model import Variogram
-from orestat.services.catalog import Catalog
+from orestat.services.data.catalog import Catalog
 from orestat.services.errors import Invalid
 from orestat.services.jobs.kind import Pulse
 from orestat.services.jobs.sampling_design.resolve import shaped
@@ -31,7 +31,7 @@ from orestat.services.jobs.sampling_design.spec import score_distance
 from orestat.services.jobs.sampling_design.survey import MOST_CANDIDATES
 from orestat.services.jobs.sampling_study.spec import SamplingStudySpec, StudyDesign
 from orestat.services.jobs.sampling_study.truth import Truths
-from orestat.services.notices import counted
+from orestat.services.runtime.notices import counted
 from orestat.services.specs.rule import classify
 from orestat.services.specs.search import build_passes
 from orestat.services.specs.variogram import VariogramSpec

@@ -10,7 +10,7 @@ from orestat.core.geometry.duplicates import first_at_location
 from orestat.core.geometry.grid import Grid
 from orestat.core.geometry.lattice import infer_grid
 from orestat.core.geometry.tiles import tile_points
-from orestat.services.catalog import Catalog, is_flat
+from orestat.services.data.catalog import Catalog, is_flat
 from orestat.services.jobs.kind import Pulse
 from orestat.services.jobs.sampling_study.spec import DenseTruth, SimulatedTruth
 from orestat.services.jobs.simulation.inputs import Inputs

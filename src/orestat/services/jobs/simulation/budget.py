@@ -7,7 +7,7 @@ from orestat.core.simulation.sequential import seconds_per_node
 from orestat.services.errors import Invalid
 from orestat.services.jobs.kind import divide
 from orestat.services.jobs.simulation.inputs import Inputs
-from orestat.services.settings import Settings, limit
+from orestat.services.runtime.settings import Settings, limit
 
 _WORKER_BYTES = 260e6
 """What a worker holds before any job, and its scratch during one."""

@@ -11,7 +11,7 @@ from orestat.services.jobs.simulation.inputs import WHOLE, Domain, Inputs
 from orestat.services.jobs.simulation.resolve import settle_searches
 from orestat.services.jobs.simulation.spec import SimulationSpec
 from orestat.services.jobs.simulation.zones import Zone, Zoning
-from orestat.services.notices import Notice, notice
+from orestat.services.runtime.notices import Notice, notice
 from orestat.services.specs.auto_variogram import check_fittable, fit_automatically
 from orestat.services.specs.decluster import DeclusterSpec
 from orestat.services.specs.samples import Samples

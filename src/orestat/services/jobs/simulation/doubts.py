@@ -8,7 +8,7 @@ import numpy as np
 from orestat.core.simulation.nodes import DISPLACED
 from orestat.services.jobs.simulation.results import HistogramReproduction, SimulationSummary
 from orestat.services.jobs.simulation.zones import Zone, Zoning
-from orestat.services.notices import EXAMPLES, Notice, counted, notice, place
+from orestat.services.runtime.notices import EXAMPLES, Notice, counted, notice, place
 
 _LEFT_OUT = {
     "no_domain": "that have no domain. Code them with a domaining job to fill them.",

@@ -7,21 +7,21 @@ from functools import cached_property, partial
 import numpy as np
 
 from orestat.core.arrays import Flags, Floats
-from orestat.services.catalog import Catalog, is_flat
+from orestat.services.data.catalog import Catalog, is_flat
 from orestat.services.jobs.simulation.spec import (
     SimulationOverride,
     SimulationSearch,
     SimulationSpec,
 )
 from orestat.services.jobs.simulation.transform import TransformSpec
-from orestat.services.notices import Notice
+from orestat.services.runtime.notices import Notice
+from orestat.services.runtime.store.columns import CHUNK_ROWS
+from orestat.services.runtime.store.tables import Table
 from orestat.services.specs.domains import domain_names
 from orestat.services.specs.samples import Samples, SamplesSpec
 from orestat.services.specs.target import Target
 from orestat.services.specs.variogram import VariogramChoice
 from orestat.services.specs.where import select
-from orestat.services.store.columns import CHUNK_ROWS
-from orestat.services.store.tables import Table
 
 WHOLE = ""
 """The name of the one domain of a job that has no `domains`."""

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orestat.core.arrays import Flags
+from orestat.core.series import Series
 from orestat.core.simulation.ensemble import describe
 from orestat.core.simulation.grades import Singles
 from orestat.core.simulation.upscaling import Upscaling
@@ -25,8 +26,7 @@ from orestat.services.jobs.simulation.resolve import resolve_simulation
 from orestat.services.jobs.simulation.results import SimulationResult
 from orestat.services.jobs.simulation.spec import SimulationSpec, UpscaleSize
 from orestat.services.jobs.simulation.summary import Monitor, add_counts
-from orestat.services.notices import Notice, notice
-from orestat.services.series import Series
+from orestat.services.runtime.notices import Notice, notice
 from orestat.services.specs.grid import GridSpec
 
 

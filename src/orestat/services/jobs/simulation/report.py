@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from orestat.services.figures import maps
-from orestat.services.figures.distributions import probability_plot
-from orestat.services.figures.marks import Band, Chart, Line, Mark, Numbers, Plot
-from orestat.services.figures.words import number, percent, plain, series
 from orestat.services.jobs.simulation.results import SimulationResult
 from orestat.services.jobs.simulation.spec import SimulationSpec
-from orestat.services.notices import counted
-from orestat.services.reports.kind import Report, Sheet, figure
+from orestat.services.reporting.figures import maps
+from orestat.services.reporting.figures.distributions import probability_plot
+from orestat.services.reporting.figures.marks import Band, Chart, Line, Mark, Numbers, Plot
+from orestat.services.reporting.figures.words import number, percent, plain, series
+from orestat.services.reporting.kind import Report, Sheet, figure
+from orestat.services.runtime.notices import counted
 
 _MOST_PLOTS = 6
 _AXES = {"x": "Easting", "y": "Northing", "z": "Elevation"}

@@ -6,14 +6,14 @@ import numpy as np
 
 from orestat.core.arrays import Floats
 from orestat.core.simulation.conditional import SMOOTH_NUGGET, needs_nugget
-from orestat.services.catalog import Catalog, find_column
+from orestat.services.data.catalog import Catalog, find_column
 from orestat.services.errors import Invalid, listed, quoted, suggest
 from orestat.services.jobs.simulation.budget import Budget
 from orestat.services.jobs.simulation.inputs import Domain, Inputs
 from orestat.services.jobs.simulation.spec import SimulationOverride, SimulationSpec
 from orestat.services.jobs.simulation.transform import TransformSpec
-from orestat.services.notices import Notice, notice
-from orestat.services.settings import Settings, limit
+from orestat.services.runtime.notices import Notice, notice
+from orestat.services.runtime.settings import Settings, limit
 from orestat.services.specs.auto_variogram import check_fittable
 from orestat.services.specs.base import new_seed
 from orestat.services.specs.ellipsoid import check_axes

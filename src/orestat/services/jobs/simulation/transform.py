@@ -12,13 +12,13 @@ from orestat.core.arrays import Floats
 from orestat.core.geometry.duplicates import first_at_location
 from orestat.core.simulation.normal_scores import ScoreTable, normal_scores
 from orestat.core.simulation.scoring import Transform
-from orestat.services.catalog import Catalog, find_column
+from orestat.services.data.catalog import Catalog, find_column
 from orestat.services.errors import Invalid, quoted
-from orestat.services.notices import Notice
+from orestat.services.runtime.notices import Notice
+from orestat.services.runtime.store.tables import Table
 from orestat.services.specs.base import Name, Number, Spec, either
 from orestat.services.specs.decluster import DeclusterSpec
 from orestat.services.specs.samples import Samples, SamplesSpec
-from orestat.services.store.tables import Table
 
 _NO_WEIGHT = 1e-12
 """What stands for a weight of 0, as a share of the largest: the sample still needs a score."""

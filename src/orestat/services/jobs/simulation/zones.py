@@ -14,7 +14,7 @@ from orestat.core.simulation.scoring import Data, Transform
 from orestat.core.simulation.simulator import Simulator
 from orestat.core.simulation.trends import Trend
 from orestat.services.jobs.simulation.inputs import Domain, Inputs
-from orestat.services.notices import EXAMPLES, place
+from orestat.services.runtime.notices import EXAMPLES, place
 from orestat.services.specs.domains import NO_DOMAIN, domain_codes
 from orestat.services.specs.variogram import VariogramSpec
 

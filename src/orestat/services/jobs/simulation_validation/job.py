@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from orestat.core.arrays import Integers
+from orestat.core.series import Series
 from orestat.core.simulation.accuracy import chance_inside, ranked_probability_scores
 from orestat.core.simulation.ensemble import describe
-from orestat.services.catalog import find_column
+from orestat.services.data.catalog import find_column
 from orestat.services.errors import Invalid, Mistake, quoted
-from orestat.services.formats.reader import free_name
 from orestat.services.jobs.kind import NewTable, Outcome, Output, Plan, Pulse
 from orestat.services.jobs.sampled import SampledKind
 from orestat.services.jobs.simulation.budget import Budget
@@ -32,10 +32,10 @@ from orestat.services.jobs.simulation_validation.reference import BlindReference
 from orestat.services.jobs.simulation_validation.spec import SimulationValidationSpec, candidate_of
 from orestat.services.jobs.simulation_validation.sweep import expand
 from orestat.services.jobs.simulation_validation.truth import Truth
-from orestat.services.notices import Notice, counted, notice
-from orestat.services.series import Series
-from orestat.services.settings import limit
+from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.runtime.settings import limit
 from orestat.services.specs.base import new_seed
+from orestat.services.transfer.formats.reader import free_name
 
 _SUFFIXES = ("mean", "p10", "p90")
 

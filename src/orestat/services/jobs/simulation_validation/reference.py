@@ -7,12 +7,12 @@ from orestat.services.errors import Invalid
 from orestat.services.jobs.kind import Pulse
 from orestat.services.jobs.sampled import SampledKind
 from orestat.services.jobs.simulation_validation.spec import SimulationValidationSpec
-from orestat.services.notices import Notice, notice
+from orestat.services.runtime.notices import Notice, notice
+from orestat.services.runtime.store.columns import CHUNK_ROWS
 from orestat.services.specs.estimators import Estimators
 from orestat.services.specs.recipe import Recipe
 from orestat.services.specs.samples import Samples
 from orestat.services.specs.target import TargetSpec
-from orestat.services.store.columns import CHUNK_ROWS
 
 
 class BlindReference:

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from orestat.services.figures.marks import Chart, Guide, Line, Mark, Plot
-from orestat.services.figures.words import number, percent, plain
 from orestat.services.jobs.simulation_validation.results import SimulationValidationResult
 from orestat.services.jobs.simulation_validation.spec import SimulationValidationSpec
 from orestat.services.jobs.validation.report import scatter_plots
-from orestat.services.reports.kind import Report, Sheet, figure
+from orestat.services.reporting.figures.marks import Chart, Guide, Line, Mark, Plot
+from orestat.services.reporting.figures.words import number, percent, plain
+from orestat.services.reporting.kind import Report, Sheet, figure
 
 _MOST_LINES = 8
 

@@ -7,12 +7,12 @@ import numpy as np
 from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.geometry.duplicates import first_at_location
 from orestat.core.simulation.accuracy import choose_hidden
-from orestat.services.catalog import Catalog
+from orestat.services.data.catalog import Catalog
 from orestat.services.errors import Invalid
 from orestat.services.jobs.simulation.zones import Zone
 from orestat.services.jobs.simulation_validation.results import Holdout
 from orestat.services.jobs.simulation_validation.spec import SimulationValidationSpec
-from orestat.services.notices import Notice, counted, notice
+from orestat.services.runtime.notices import Notice, counted, notice
 from orestat.services.specs.domains import domain_codes, domain_names
 from orestat.services.specs.samples import Samples
 from orestat.services.specs.target import TargetSpec

@@ -15,8 +15,8 @@ from orestat.core.variography.model import Variogram
 from orestat.services.errors import Invalid
 from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan, Pulse
 from orestat.services.jobs.spacing.spec import Spacing, SpacingResult, SpacingRow, SpacingSpec
-from orestat.services.notices import Notice, counted, notice
-from orestat.services.settings import limit
+from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.runtime.settings import limit
 from orestat.services.specs.block import edges, settle_split
 from orestat.services.specs.search import PassSpec, named_passes
 from orestat.services.specs.variogram import FittedVariogram, VariogramSpec, resolve_variogram

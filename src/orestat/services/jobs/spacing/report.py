@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from orestat.services.figures.marks import Band, Guide, Line, Mark, Plot
-from orestat.services.figures.words import lengths, number
 from orestat.services.jobs.spacing.spec import SpacingResult, SpacingSpec
-from orestat.services.reports.kind import Report, Sheet, figure
+from orestat.services.reporting.figures.marks import Band, Guide, Line, Mark, Plot
+from orestat.services.reporting.figures.words import lengths, number
+from orestat.services.reporting.kind import Report, Sheet, figure
 
 
 class SpacingReport(Report[SpacingSpec, SpacingResult]):

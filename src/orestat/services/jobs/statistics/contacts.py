@@ -6,7 +6,7 @@ import numpy as np
 
 from orestat.core.arrays import Floats, Integers
 from orestat.core.statistics.contacts import along_holes, in_space, typical_spacing
-from orestat.services.catalog import find_column
+from orestat.services.data.catalog import find_column
 from orestat.services.errors import Invalid, quoted, suggest
 from orestat.services.jobs.kind import Pulse
 from orestat.services.jobs.statistics.result import ContactProfile

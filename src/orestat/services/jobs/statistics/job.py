@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from orestat.core.arrays import Floats
+from orestat.core.series import Series
 from orestat.core.statistics.distributions import correlation, ranks
 from orestat.services.errors import quoted
 from orestat.services.jobs.kind import JobKind, NewTable, Outcome, Output, Plan, Pulse
@@ -23,8 +24,7 @@ from orestat.services.jobs.statistics.result import (
 )
 from orestat.services.jobs.statistics.rows import Rows
 from orestat.services.jobs.statistics.spec import StatisticsSpec, as_list
-from orestat.services.notices import Notice, counted, notice
-from orestat.services.series import Series
+from orestat.services.runtime.notices import Notice, counted, notice
 from orestat.services.specs.target import Target
 
 _MOST_CORRELATIONS = 20_000

@@ -4,13 +4,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from orestat.services.figures.distributions import probability_plot
-from orestat.services.figures.marks import Chart, Guide, Histogram, Line, Mark, Plot, Points
-from orestat.services.figures.words import number
 from orestat.services.jobs.statistics.result import StatisticsResult, VariableStatistics
 from orestat.services.jobs.statistics.spec import StatisticsSpec
-from orestat.services.notices import counted
-from orestat.services.reports.kind import Report, Sheet, figure
+from orestat.services.reporting.figures.distributions import probability_plot
+from orestat.services.reporting.figures.marks import (
+    Chart,
+    Guide,
+    Histogram,
+    Line,
+    Mark,
+    Plot,
+    Points,
+)
+from orestat.services.reporting.figures.words import number
+from orestat.services.reporting.kind import Report, Sheet, figure
+from orestat.services.runtime.notices import counted
 
 _MOST_PLOTS, _MOST_GROUPS = 6, 7
 _SKEWED = 1.5

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from orestat.services.catalog import AXES, Catalog, find_column, match_name
+from orestat.services.data.catalog import AXES, Catalog, find_column, match_name
+from orestat.services.data.wildcards import expand_columns
 from orestat.services.errors import Invalid, listed, quoted
 from orestat.services.jobs.statistics.contacts import resolve_contact
 from orestat.services.jobs.statistics.rows import Rows
 from orestat.services.jobs.statistics.spec import MOST_VARIABLES, StatisticsSpec, as_list
-from orestat.services.notices import EXAMPLES, Notice, counted, notice
+from orestat.services.runtime.notices import EXAMPLES, Notice, counted, notice
+from orestat.services.runtime.store.tables import Table
 from orestat.services.specs.samples import SamplesSpec
 from orestat.services.specs.where import resolve_where
-from orestat.services.store.tables import Table
-from orestat.services.wildcards import expand_columns
 
 _MOST_TABLES = 3000
 """Variables times groups. Each adds about 5 kB to the result."""

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from orestat.core.arrays import Flags, Floats, Integers
-from orestat.services.catalog import Catalog
+from orestat.core.series import Series
+from orestat.services.data.catalog import Catalog
 from orestat.services.errors import Invalid, listed
 from orestat.services.jobs.statistics.spec import StatisticsSpec, as_list
-from orestat.services.series import Series
 from orestat.services.specs.domains import NO_DOMAIN, domain_codes, domain_names
 from orestat.services.specs.where import select
 

@@ -10,18 +10,18 @@ import numpy as np
 
 from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.geometry.duplicates import first_at_location
-from orestat.services.catalog import find_column
+from orestat.core.series import Series
+from orestat.services.data.catalog import find_column
 from orestat.services.errors import Invalid, quoted
-from orestat.services.formats.reader import free_name
 from orestat.services.jobs.estimation.flags import flag, warn
 from orestat.services.jobs.kind import NewTable, Outcome, Output, Plan, Pulse, Result, divide
 from orestat.services.jobs.sampled import SampledKind
 from orestat.services.jobs.validation.scores import CandidateScores, ChiSquare, chi_square, score
 from orestat.services.jobs.validation.spec import ValidationSpec
-from orestat.services.notices import Notice, counted, notice
-from orestat.services.series import Series
+from orestat.services.runtime.notices import Notice, counted, notice
 from orestat.services.specs.estimators import Estimators
 from orestat.services.specs.target import Target, TargetSpec
+from orestat.services.transfer.formats.reader import free_name
 
 _SUFFIXES = ("estimate", "variance", "error")
 

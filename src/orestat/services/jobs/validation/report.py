@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from orestat.services.figures.marks import Bars, Chart, Guide, Mark, Plot, Points
-from orestat.services.figures.words import number, percent, plain
 from orestat.services.jobs.validation.job import ValidationResult
 from orestat.services.jobs.validation.spec import ValidationSpec
-from orestat.services.notices import counted
-from orestat.services.reports.kind import Report, Sheet, figure
+from orestat.services.reporting.figures.marks import Bars, Chart, Guide, Mark, Plot, Points
+from orestat.services.reporting.figures.words import number, percent, plain
+from orestat.services.reporting.kind import Report, Sheet, figure
+from orestat.services.runtime.notices import counted
 
 _MOST_PLOTS = 8
 _SCHEMES = {

@@ -10,7 +10,7 @@ from orestat.core.arrays import Integers
 from orestat.core.geometry.duplicates import first_at_location
 from orestat.services.errors import Invalid
 from orestat.services.jobs.sampled import SampledSpec
-from orestat.services.notices import Notice, counted, notice
+from orestat.services.runtime.notices import Notice, counted, notice
 from orestat.services.specs.base import Count, Name, Seed, new_seed
 from orestat.services.specs.recipe import EstimationDomains, Recipe
 from orestat.services.specs.samples import Samples

@@ -5,7 +5,7 @@ import numpy as np
 from orestat.core.arrays import Flags
 from orestat.core.geometry.duplicates import first_at_location
 from orestat.core.variography.lags import default_lags, downhole_lags
-from orestat.services.catalog import is_flat
+from orestat.services.data.catalog import is_flat
 from orestat.services.errors import Invalid
 from orestat.services.jobs.variogram.population import Population
 from orestat.services.jobs.variogram.spec import (
@@ -15,10 +15,10 @@ from orestat.services.jobs.variogram.spec import (
     MapsSpec,
     VariogramJobSpec,
 )
-from orestat.services.notices import EXAMPLES, Notice, counted, notice, place
+from orestat.services.runtime.notices import EXAMPLES, Notice, counted, notice, place
+from orestat.services.runtime.store.tables import Table
 from orestat.services.specs.auto_variogram import check_fittable
 from orestat.services.specs.samples import Samples
-from orestat.services.store.tables import Table
 
 _MAP_SECONDS = 2
 """The most work that maps may take when nobody has asked for them."""

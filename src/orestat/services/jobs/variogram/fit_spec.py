@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from orestat.core.geometry.conventions import can_express
+from orestat.core.model_choice.selection import Request
 from orestat.core.variography.fitting import FREE, Free, Term
-from orestat.core.variography.selection import Request
 from orestat.services.errors import Invalid
 from orestat.services.specs.base import Angle, Count, Length, Spec, as_list, either
 from orestat.services.specs.ellipsoid import Oriented

@@ -8,7 +8,7 @@ import numpy as np
 
 from orestat.core.arrays import Floats
 from orestat.core.variography.pairs import slots_of
-from orestat.services.catalog import find_column
+from orestat.services.data.catalog import find_column
 from orestat.services.errors import Invalid, quoted
 from orestat.services.jobs.kind import Outcome, Output, Plan, Pulse, divide
 from orestat.services.jobs.sampled import SampledKind
@@ -23,7 +23,7 @@ from orestat.services.jobs.variogram.population import (
 )
 from orestat.services.jobs.variogram.result import Analysis, Experimental, VariogramResult, by_lag
 from orestat.services.jobs.variogram.spec import VariogramJobSpec
-from orestat.services.notices import Notice, counted, notice
+from orestat.services.runtime.notices import Notice, counted, notice
 from orestat.services.specs.base import Spec
 from orestat.services.specs.domains import DomainsSpec
 

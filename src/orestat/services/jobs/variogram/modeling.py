@@ -6,11 +6,11 @@ import numpy as np
 
 from orestat.core.geometry.conventions import DATAMINE_AXES, angles_of, from_gslib
 from orestat.core.geometry.ellipsoid import Ellipsoid
+from orestat.core.model_choice.selection import Evidence, alternatives, ranked
 from orestat.core.variography.experimental import Curve, variance_per_gamma
 from orestat.core.variography.lags import Lags, default_lags
 from orestat.core.variography.model import Variogram
 from orestat.core.variography.nugget import downhole_intercept
-from orestat.core.variography.selection import Evidence, alternatives, ranked
 from orestat.services.jobs.variogram.fit_spec import FitSpec
 from orestat.services.jobs.variogram.population import Population
 from orestat.services.jobs.variogram.result import (
@@ -20,7 +20,7 @@ from orestat.services.jobs.variogram.result import (
     Principal,
     by_lag,
 )
-from orestat.services.notices import Notice, notice
+from orestat.services.runtime.notices import Notice, notice
 from orestat.services.specs.auto_variogram import LEAST_LOCATIONS, warn_of_doubts
 from orestat.services.specs.variogram import VariogramSpec
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from orestat.core.arrays import Floats
 from orestat.core.geometry.ellipsoid import rotation
+from orestat.core.series import Series
 from orestat.core.variography.evaluation import gamma
 from orestat.core.variography.model import Variogram
-from orestat.services.figures.marks import Cells, Chart, Guide, Line, Mark, Plot, Points
-from orestat.services.figures.words import lengths, number, percent, plain, series
 from orestat.services.jobs.variogram.result import Analysis, ByLag, VariogramResult
 from orestat.services.jobs.variogram.spec import Bearing, VariogramJobSpec
-from orestat.services.reports.kind import Report, Sheet, figure
-from orestat.services.series import Series
+from orestat.services.reporting.figures.marks import Cells, Chart, Guide, Line, Mark, Plot, Points
+from orestat.services.reporting.figures.words import lengths, number, percent, plain, series
+from orestat.services.reporting.kind import Report, Sheet, figure
 from orestat.services.specs.variogram import VariogramSpec
 
 _MOST_PLOTS = 8

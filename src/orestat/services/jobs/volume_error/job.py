@@ -9,12 +9,12 @@ import numpy as np
 from pydantic import ConfigDict, Field
 
 from orestat.core.resources.volume_error import VolumeError
-from orestat.services.block_model import BlockModel
+from orestat.core.statistics.moments import Moments
+from orestat.services.data.block_model import BlockModel
 from orestat.services.errors import Invalid, quoted
 from orestat.services.jobs.estimation.job import EstimationSpec
 from orestat.services.jobs.kind import JobKind, JobSpec, Outcome, Output, Plan, Pulse, Result
-from orestat.services.moments import Moments
-from orestat.services.notices import Notice
+from orestat.services.runtime.notices import Notice
 from orestat.services.specs.base import Name, Spec, either
 from orestat.services.specs.curve import CurveSpec
 from orestat.services.specs.volume_error import LimitsSpec

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from orestat.services.figures.marks import Band, Guide, Line, Mark, Plot
-from orestat.services.figures.words import number, percent
 from orestat.services.jobs.volume_error.job import VolumeErrorResult, VolumeErrorSpec
-from orestat.services.reports.kind import Report, Sheet, figure
+from orestat.services.reporting.figures.marks import Band, Guide, Line, Mark, Plot
+from orestat.services.reporting.figures.words import number, percent
+from orestat.services.reporting.kind import Report, Sheet, figure
 
 
 class VolumeErrorReport(Report[VolumeErrorSpec, VolumeErrorResult]):

@@ -1,0 +1,1 @@
+"""What is stored, as jobs see it: tables, their geometry, and what their columns mean."""

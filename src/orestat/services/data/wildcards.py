@@ -1,0 +1,69 @@
+"""Names that stand for several columns: `*` is a wildcard, and `V_r*` is V's realizations."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from orestat.services.data.catalog import column_names, find_column
+from orestat.services.errors import Invalid, listed, quoted, suggest
+from orestat.services.runtime.store.tables import Table
+
+_REALIZATION = re.compile(r"(.*)_[rR]([0-9]{1,9})", re.DOTALL)
+
+
+def expand_columns(table: Table, pattern: str, field: str | Sequence[str]) -> list[str]:
+    """The stored names that one name or pattern stands for. There is at least one."""
+    names = column_names(table)
+    if "*" not in pattern or pattern in names:
+        return [find_column(table, pattern, field)]
+    if found := _realizations(table, pattern) or _matching(pattern, names):
+        return found
+    raise Invalid(f"No column matches {quoted(pattern)}. {suggest(pattern, names)}", field)
+
+
+def realization_columns(table: Table, pattern: str, field: str | Sequence[str]) -> list[str]:
+    """V_r1, V_r2, ... in that order, for the pattern `V_r*`, and never any other column."""
+    if found := _realizations(table, pattern):
+        return found
+    patterns = [f"{variable}_r*" for variable in _by_variable(table)]
+    remedy = f"Choose from {listed(patterns)}." if patterns else "Run a simulation to make some."
+    raise Invalid(f"No realizations match {quoted(pattern)}. {remedy}", field)
+
+
+def split_list(table: Table, columns: str) -> list[str]:
+    """The entries of a comma list, in which a name may itself hold commas."""
+    known = {name.casefold() for name in (*column_names(table), *table.roles.values())}
+    pieces, entries = columns.split(","), []
+    most = 1 + max(name.count(",") for name in known)
+    while pieces:
+        spans = range(min(most, len(pieces)), 1, -1)
+        span = next((n for n in spans if ",".join(pieces[:n]).strip().casefold() in known), 1)
+        entries.append(",".join(pieces[:span]).strip())
+        pieces = pieces[span:]
+    return [entry for entry in entries if entry]
+
+
+def _by_variable(table: Table) -> dict[str, list[str]]:
+    """Realizations are known by their names, so that those of an uploaded model count too."""
+    numbered: dict[str, list[tuple[int, str]]] = {}
+    for name, column in table.columns.items():
+        if not column.text and (match := _REALIZATION.fullmatch(name)):
+            numbered.setdefault(match[1], []).append((int(match[2]), name))
+    return {variable: [name for _, name in sorted(found)] for variable, found in numbered.items()}
+
+
+def _realizations(table: Table, pattern: str) -> list[str]:
+    if not pattern.lower().endswith("_r*"):
+        return []
+    known = _by_variable(table)
+    return [name for variable in _matching(pattern[:-3], known) for name in known[variable]]
+
+
+def _matching(pattern: str, names: Iterable[str]) -> list[str]:
+    expression, *rest = map(re.escape, pattern.split("*"))
+    if rest:
+        # Atomic groups take each piece at its first place, so that many stars can't take forever.
+        expression += "".join(f"(?>.*?{piece})" for piece in rest[:-1]) + f".*{rest[-1]}"
+    for flags in (re.DOTALL, re.DOTALL | re.IGNORECASE):
+        if found := [name for name in names if re.fullmatch(expression, name, flags)]:
+            return found
+    return []

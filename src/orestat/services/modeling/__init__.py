@@ -1,0 +1,1 @@
+"""What kinds of job share: samples, domains, estimators, simulation and economics."""

@@ -1,1 +1,0 @@
-"""What a finished job tells a person: findings, figures and tables, and the page they make."""

@@ -1,0 +1,135 @@
+"""Placing the rows of a file of centroids on a grid."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from orestat.core.arrays import Integers
+from orestat.core.geometry.ellipsoid import transformed
+from orestat.core.geometry.grid import Grid, grid_axes
+from orestat.core.geometry.lattice import TOLERANCE, infer_grid
+from orestat.core.series import Series
+from orestat.services.data.catalog import AXES
+from orestat.services.errors import Invalid, quoted
+from orestat.services.runtime.notices import Notice, counted, notice, place
+from orestat.services.runtime.settings import Settings
+from orestat.services.runtime.store.columns import CHUNK_ROWS
+from orestat.services.specs.grid import GridSpec, check_size
+from orestat.services.transfer.ingest.points import Points
+from orestat.services.transfer.ingest.roles import key
+
+_FIELD = "options.grid"
+_SIZES = "{}inc", "dim{}", "{}dim", "size{}", "{}size", "{}siz", "{}length", "d{}"
+
+
+def find_grid(
+    points: Points, given: GridSpec | None, settings: Settings, warnings: list[Notice]
+) -> Grid:
+    xyz = points.xyz
+    _warn_if_local(points, warnings)
+    if given is None:
+        stated = _stated_size(points)
+        grid = _infer(points, stated)
+        if grid and (not stated or np.allclose(sorted(grid.size), sorted(stated), TOLERANCE)):
+            detail = f"Inferred blocks of {place(grid.size)}. If wrong, set options.grid."
+            warnings.append(notice("grid_inferred", detail, grid.blocks))
+            return check_size(grid, settings, _FIELD)
+        given = GridSpec(size=stated, azimuth=grid.azimuth if grid else 0)
+    axes = len(given.size)
+    if axes == 3 and "z" not in points.roles:
+        raise Invalid("The grid is 3-D and the file has no z. Give a 2-D grid, or name z.", _FIELD)
+    if axes == 2 and xyz[:, 2].any():
+        warnings.append(notice("z_ignored", "The grid is 2-D, so the centroids' z was ignored."))
+    if given.origin is None:
+        turn = grid_axes(given.azimuth)
+        corner = transformed(xyz, turn).min(axis=0)[:axes] - np.array(given.size) / 2
+        given = given.but(origin=(corner @ turn[:axes, :axes]).tolist())
+    return given.cover(xyz, settings, _FIELD)
+
+
+def _infer(points: Points, stated: list[float]) -> Grid | None:
+    try:
+        return infer_grid(points.xyz, len(stated) or (3 if points.xyz[:, 2].any() else 2))
+    except ValueError as error:
+        if stated:
+            return None
+        detail = f"No grid can be inferred: {error}. Give its size, or its origin, size and count."
+        raise Invalid(detail, _FIELD) from None
+
+
+def _stated_size(points: Points) -> list[float]:
+    """The size in columns such as XINC or dim_x, if there are any.
+
+    Sub-blocks' centroids may well lie on some finer grid, so only these columns give them away.
+    """
+    numeric = {key(name): name for name, c in points.columns.items() if c.labels is None}
+    axes = [axis for axis in AXES if axis in points.roles]
+    spellings = ([numeric.get(pattern.format(axis), "") for axis in axes] for pattern in _SIZES)
+    size = []
+    for name in next(filter(all, spellings), []):
+        values = points.columns[name].values
+        if not ((values >= 1e-6) & (values <= 1e9)).all():
+            return []
+        if len(rows := np.flatnonzero(abs(values / values[0] - 1) > TOLERANCE)):
+            raise Invalid(
+                f"{quoted(name)} is {values[0]:g} in row {points.lines[0]} and"
+                f" {values[rows[0]]:g} in row {points.lines[rows[0]]}, as in a sub-blocked model."
+                " Regularize it to blocks of one size. If that column is no size, give the grid.",
+                _FIELD,
+            )
+        size.append(float(values[0]))
+    return size
+
+
+def _warn_if_local(points: Points, warnings: list[Notice]) -> None:
+    turns = [c for name, c in points.columns.items() if key(name) in ("angle1", "angle2", "angle3")]
+    if key(points.roles["x"]) == "xc" and any(np.nansum(abs(turn.values)) for turn in turns):
+        detail = (
+            "In a rotated Datamine model XC, YC and ZC are local, so these blocks may not lie where"
+            " the samples do. Export world coordinates, and name them in options.columns."
+        )
+        warnings.append(notice("local_coordinates", detail))
+
+
+def block_numbers(points: Points, grid: Grid, warnings: list[Notice]) -> Integers:
+    """The block of each row. A row that is no centroid, or repeats one, is refused."""
+    position = grid.position(points.xyz)
+    cells = np.floor(position).astype(np.int64)
+    faults = {
+        "lies outside the grid. Enlarge the grid": (cells < 0) | (cells >= grid.count),
+        "is not the centroid of a block. Give the grid, whose origin is the lower corner of the"
+        " first block; sub-blocks must be regularized first": abs(position % 1 - 0.5)
+        > 2 * TOLERANCE,
+    }
+    for fault, flags in faults.items():
+        if len(rows := np.flatnonzero(flags.any(axis=1))):
+            raise Invalid(
+                f"Row {points.lines[rows[0]]}, at {place(points.xyz[rows[0]])}, {fault}.", _FIELD
+            )
+    numbers = grid.block_numbers(cells)
+    blocks, counts = np.unique(numbers, return_counts=True)
+    if counts.max() > 1:
+        first, second = points.lines[numbers == blocks[counts.argmax()]][:2]
+        raise Invalid(f"Rows {first} and {second} are the same block. Keep one row for each block.")
+    if absent := grid.blocks - len(numbers):
+        detail = (
+            f"The file has no row for {counted(absent, 'block')} of the grid. Their values are"
+            " missing."
+        )
+        warnings.append(notice("blocks_absent", detail, absent))
+    return numbers
+
+
+def spread(
+    columns: dict[str, Series], numbers: Integers, blocks: int
+) -> Iterator[tuple[int, str, Series]]:
+    """Each column over the whole grid, a chunk at a time, as (first block, name, values)."""
+    order = np.argsort(numbers)
+    ordered = numbers[order]
+    for start in range(0, blocks, CHUNK_ROWS):
+        stop = min(start + CHUNK_ROWS, blocks)
+        rows = order[slice(*np.searchsorted(ordered, [start, stop]))]
+        for name, column in columns.items():
+            values = np.full(stop - start, column.blank, column.values.dtype)
+            values[numbers[rows] - start] = column.values[rows]
+            yield start, name, Series(values, column.labels)

@@ -1,0 +1,70 @@
+"""Telling what the files of an upload are: a surface, drillholes or points."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+from orestat.services.errors import Invalid
+from orestat.services.runtime.notices import Notice
+from orestat.services.runtime.settings import Settings
+from orestat.services.transfer.formats.raw import RawTable
+from orestat.services.transfer.formats.workbook import Workbook
+from orestat.services.transfer.ingest.drillholes.merge import read_drillholes
+from orestat.services.transfer.ingest.options import TABLES, TableOptions
+from orestat.services.transfer.ingest.points import Points, read_points
+from orestat.services.transfer.ingest.sources import (
+    hole_sheets,
+    open_source,
+    read_sheet,
+    table_sheet,
+)
+from orestat.services.transfer.ingest.surfaces import read_surface
+
+Files = Mapping[str, Sequence[bytes]]
+"""What was sent in each field of a form: `file`, or the drillhole tables."""
+
+
+def read_dataset(
+    files: Files, options: TableOptions, settings: Settings, warnings: list[Notice]
+) -> Points:
+    if "file" not in files:
+        _check_tables(files)
+        sources = {
+            t: partial(_table, t, files[t][0], options, settings) for t in TABLES if t in files
+        }
+        return read_drillholes(sources, options, settings, warnings)
+    if len(files) > 1:
+        detail = "Send either a file or drillhole tables, not both. Each makes its own dataset."
+        raise Invalid(detail, "file")
+    if (surface := read_surface(files["file"], options, settings, warnings)) is not None:
+        return surface
+    if len(files["file"]) > 1:
+        raise Invalid(
+            "Two files make a dataset only as a Surpac .str and .dtm. Send one, or send drillhole"
+            " tables in the fields collar, survey, assay and lithology.",
+            "file",
+        )
+    source = open_source(files["file"][0], options, settings, warnings)
+    if isinstance(source, Workbook) and (sheets := hole_sheets(source, options, warnings)):
+        sources = {t: partial(read_sheet, source, sheet, options) for t, sheet in sheets.items()}
+        return read_drillholes(sources, options, settings, warnings)
+    return read_points(source, options, settings, warnings)
+
+
+def _check_tables(files: Files) -> None:
+    if "collar" not in files:
+        raise Invalid("Drillholes need a collar table, with each hole's x, y and z.", "collar")
+    if not files.keys() & {"assay", "lithology"}:
+        raise Invalid(
+            "Drillholes need an assay table, a lithology table or both. To upload the collars"
+            " alone as points, send them as file.",
+            "assay",
+        )
+
+
+def _table(
+    name: str, data: bytes, options: TableOptions, settings: Settings, warnings: list[Notice]
+) -> RawTable:
+    source = open_source(data, options, settings, warnings)
+    if isinstance(source, Workbook):
+        return read_sheet(source, table_sheet(source, name, options, warnings), options, warnings)
+    return source

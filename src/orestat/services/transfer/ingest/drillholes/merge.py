@@ -1,0 +1,161 @@
+"""Merging the tables of a drillhole set into one of located intervals."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from orestat.core.drillholes.intervals import Intervals, overlay
+from orestat.core.series import Series
+from orestat.services.data.catalog import AXES, match_name
+from orestat.services.errors import Invalid, quoted
+from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.runtime.settings import Settings, limit
+from orestat.services.transfer.formats.raw import RawTable
+from orestat.services.transfer.formats.reader import free_name, tidy_table
+from orestat.services.transfer.ingest.drillholes.collars import Collars, read_collars
+from orestat.services.transfer.ingest.drillholes.logs import Log, read_log
+from orestat.services.transfer.ingest.drillholes.roles import check_given, given_for
+from orestat.services.transfer.ingest.drillholes.surveys import desurvey
+from orestat.services.transfer.ingest.drillholes.table import HoleTable, in_table
+from orestat.services.transfer.ingest.drillholes.units import settle_units
+from orestat.services.transfer.ingest.options import TableOptions
+from orestat.services.transfer.ingest.points import Points, suspect_degrees
+from orestat.services.transfer.ingest.roles import in_degrees
+
+Source = Callable[[list[Notice]], RawTable]
+"""Reads one table, and adds to its warnings."""
+
+
+def read_drillholes(
+    sources: Mapping[str, Source], options: TableOptions, settings: Settings, warnings: list[Notice]
+) -> Points:
+    """`sources` has a collar, an assay or a lithology or both, and perhaps a survey."""
+    tables = _open(sources, options, settings, warnings)
+    others = {name for table in tables.values() for name in (*table.others, table.roles["hole"])}
+    texts = {match_name(name, sorted(others), "options.text") for name in options.text}
+    unit = settle_units(tables, options, warnings)
+    with in_table("collar"):
+        collars = read_collars(tables["collar"], texts)
+    if not {"x", "y"} <= given_for("collar", collars.table.raw.names, options.columns).keys():
+        _refuse_degrees(collars, warnings)
+    logs: dict[str, Log] = {}
+    for name, table in tables.items():
+        if "from" in table.roles:
+            with in_table(name):
+                logs[name] = read_log(table, collars, options.overlaps, texts)
+    pieces, columns, origins = _merge(logs, collars, settings, warnings)
+
+    ends = np.full(len(collars.rows), np.nan)
+    np.fmax.at(ends, pieces.holes, pieces.bottoms)
+    idle = collars.rows[np.isnan(ends)]
+    detail = f"The dataset has no row for {counted(len(idle), 'hole')} without a usable interval."
+    collars.table.report("holes_without_intervals", idle, detail)
+    with in_table("survey"):
+        holes, dip_down = desurvey(collars, tables.get("survey"), ends, options.dip_down)
+    for name, table in tables.items():
+        warnings += (n.model_copy(update={"detail": f"{name}: {n.detail}"}) for n in table.notes)
+
+    roles = {"z": "z"} | collars.table.roles | next(iter(logs.values())).table.roles
+    roles["hole"] = collars.table.roles["hole"]
+    details: dict[str, Any] = {
+        "holes": len(ends) - len(idle),
+        "drilled_length": float(np.nansum(ends)),
+        "dip_down": dip_down,
+        "tables": {
+            name: {
+                "rows": len(table.raw),
+                "rows_used": int(table.usable.sum()),
+                "roles": table.roles,
+                "columns": origins.get(name, []),
+            }
+            for name, table in tables.items()
+        },
+        "assays": logs["assay"].figures() if "assay" in logs else {},
+    }
+    places = {
+        "hole": Series(pieces.holes.astype(np.int32), holes.names),
+        "from": Series(pieces.tops),
+        "to": Series(pieces.bottoms),
+    }
+    return Points(
+        kind="drillholes",
+        xyz=holes.paths.positions(pieces.holes, pieces.middles),
+        columns=places | columns,
+        roles={role: roles[role] for role in (*AXES, *places)},
+        length_unit=unit,
+        lines=np.arange(1, len(pieces) + 1),
+        details=details,
+        attachments=holes.stations,
+    )
+
+
+def _refuse_degrees(collars: Collars, warnings: list[Notice]) -> None:
+    """Depths would be added to degrees. A fan of holes is as small, but has fewer decimals."""
+    plan, doubts = collars.xyz[:, :2], list[Notice]()
+    suspect_degrees(collars.xyz, doubts)
+    if doubts and (abs(plan - plan.round(3)) > 2e-5).mean() > 0.5:
+        with in_table("collar"):
+            raise in_degrees(collars.table.roles["x"])
+    warnings += doubts
+
+
+def _open(
+    sources: Mapping[str, Source], options: TableOptions, settings: Settings, warnings: list[Notice]
+) -> dict[str, HoleTable]:
+    raw, notes = {}, {name: list[Notice]() for name in sources}
+    for name, read in sources.items():
+        with in_table(name):
+            table = read(notes[name])
+            optional = name == "survey" or (name == "lithology" and "assay" in sources)
+            if optional and not len(table):
+                warnings.append(notice("table_empty", f"Skipped the {name} table: it has no rows."))
+            else:
+                raw[name] = tidy_table(table, settings, notes[name])
+    check_given({name: table.names for name, table in raw.items()}, options.columns)
+    tables = {}
+    for name, table in raw.items():
+        with in_table(name):
+            tables[name] = HoleTable(name, table, options, notes[name], raw.values())
+    return tables
+
+
+def _merge(
+    logs: Mapping[str, Log], collars: Collars, settings: Settings, warnings: list[Notice]
+) -> tuple[Intervals, dict[str, Series], dict[str, list[str]]]:
+    """The pieces between all depths of all tables, their columns, and which came from where."""
+    pieces, spans = overlay([log.intervals for log in logs.values()])
+    if len(pieces) > settings.max_rows:
+        most = limit("max_rows", settings.max_rows)
+        raise Invalid(f"Merged, the tables have {len(pieces):,} rows, above {most}. Send fewer.")
+    by_table = {}
+    for (name, log), (first, stop) in zip(logs.items(), spans, strict=True):
+        with in_table(name):
+            by_table[name] = log.spread(first, stop, len(pieces))
+        if name == "assay":
+            log.table.report(
+                "assays_split",
+                np.flatnonzero(log.table.usable)[stop - first > 1],
+                "Split {} at a contact or an overlap, so that the plain mean counts each part."
+                " Length-weighted means are not affected: composite before estimating."
+                " details.assays has the counts and means before the split.",
+                log.table.cells("from", "to"),
+            )
+    by_table["collar"] = {name: column[pieces.holes] for name, column in collars.columns.items()}
+
+    columns: dict[str, Series] = {}
+    origins: dict[str, list[str]] = {table: [] for table in by_table}
+    reserved, renamed = {*AXES, "hole", "from", "to"}, []
+    every = {name for found in by_table.values() for name in found}
+    for table, found in by_table.items():
+        for name, column in found.items():
+            stored = name
+            if name in reserved or name in columns:
+                stored = free_name(f"{name}_{table}", {*every, *columns})
+                renamed.append(f"{quoted(name)} of the {table} table is now {quoted(stored)}")
+            columns[stored] = column
+            origins[table].append(stored)
+    if renamed:
+        detail = f"Renamed {counted(len(renamed), 'column')} whose name was taken."
+        warnings.append(notice("columns_renamed", detail, len(renamed), renamed))
+    return pieces, columns, origins

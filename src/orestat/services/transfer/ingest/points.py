@@ -1,0 +1,188 @@
+"""A table of located rows: what point datasets and block model files have in common."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from orestat.core.arrays import Flags, Floats, Integers
+from orestat.core.geometry.grid import Grid
+from orestat.core.series import Series
+from orestat.services.data.catalog import AXES, match_name
+from orestat.services.errors import Invalid, listed, quoted
+from orestat.services.runtime.notices import EXAMPLES, Notice, counted, notice
+from orestat.services.runtime.settings import Settings
+from orestat.services.transfer.formats.raw import RawTable
+from orestat.services.transfer.formats.reader import free_name, tidy_table
+from orestat.services.transfer.formats.workbook import Workbook
+from orestat.services.transfer.ingest.cells import CellReader
+from orestat.services.transfer.ingest.options import TableOptions
+from orestat.services.transfer.ingest.roles import (
+    find_roles,
+    has_coordinates,
+    in_degrees,
+    stated_unit,
+)
+from orestat.services.transfer.ingest.sources import open_source, points_sheet, read_sheet
+
+_ROLES = (*AXES, "hole")
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Points:
+    xyz: Floats
+    columns: dict[str, Series]
+    """All but the coordinates."""
+    roles: dict[str, str]
+    length_unit: str
+    lines: Integers
+    kind: str = "points"
+    details: dict[str, Any] = field(default_factory=dict)
+    attachments: dict[str, Series] = field(default_factory=dict)
+
+
+def read_points(
+    source: bytes | RawTable | Workbook,
+    options: TableOptions,
+    settings: Settings,
+    warnings: list[Notice],
+    grid: Grid | None = None,
+) -> Points:
+    """A table without coordinates may have a row for each block of `grid`."""
+    if isinstance(source, bytes):
+        source = open_source(source, options, settings, warnings)
+    chosen = isinstance(options.sheet, str) and (isinstance(source, Workbook) or source.roles)
+    _note_idle_options(options, bool(chosen), warnings)
+    if isinstance(source, Workbook):
+        source = read_sheet(source, points_sheet(source, options, warnings), options, warnings)
+    given: dict[str, str | None] = dict(source.roles)
+    given |= {role: name for role, name in options.columns.given().items() if role in _ROLES}
+    table = tidy_table(source, settings, warnings)
+    if grid and not given and not has_coordinates(table.names):
+        table = _with_centroids(table, grid, warnings)
+        given = dict(table.roles)
+    roles = find_roles(table.names, given, warnings)
+    if "z" in roles and "z" not in given and table.column(roles["z"]).null_count == len(table):
+        detail = f"{quoted(roles.pop('z'))} is empty, so the data are 2-D."
+        warnings.append(notice("z_empty", detail))
+    reader = CellReader(table, options, warnings)
+    xyz = _locate(reader, roles, warnings)
+    unit = length_unit(table, roles, options, warnings)
+    if not ("x" in given and "y" in given):
+        suspect_degrees(xyz, warnings)
+    columns = _other_columns(reader, roles, options, warnings)
+    return Points(xyz=xyz, columns=columns, roles=roles, length_unit=unit, lines=reader.table.lines)
+
+
+def _with_centroids(table: RawTable, grid: Grid, warnings: list[Notice]) -> RawTable:
+    if len(table) != grid.blocks:
+        raise Invalid(
+            f"The file has no coordinates, so it needs a row for each of the {grid.blocks:,} blocks"
+            f" and has {len(table):,}. Correct the count, or name x and y in options.columns.",
+            "options.grid",
+        )
+    detail = "The file has no coordinates. Took its rows to run along X fastest, then Y, then Z."
+    warnings.append(notice("block_order_assumed", detail, len(table)))
+    roles = {axis: free_name(axis, set(table.names)) for axis in AXES[: len(grid.size)]}
+    cells = [pa.array(axis) for axis in grid.centroids(0, grid.blocks).T[: len(roles)]]
+    names = [*table.names, *roles.values()]
+    return replace(table, names=names, cells=[*table.cells, *cells], roles=roles)
+
+
+def _note_idle_options(options: TableOptions, sheet_chosen: bool, warnings: list[Notice]) -> None:
+    idle = [f"columns.{role}" for role in options.columns.model_fields_set - {*_ROLES}]
+    idle += options.model_fields_set & {"overlaps", "dip_down"}
+    idle += ["sheet"] * (options.sheet is not None and not sheet_chosen)
+    if idle := sorted(name.rstrip("_") for name in idle):
+        detail = f"The file is one table of points, for which {listed(idle)} had no effect."
+        warnings.append(notice("options_ignored", detail, len(idle), idle))
+
+
+def _locate(reader: CellReader, roles: dict[str, str], warnings: list[Notice]) -> Floats:
+    """The coordinates of the rows that have them. The reader's table loses the others."""
+    table = reader.table
+    xyz = np.column_stack(
+        [reader.exact(roles[a]) if a in roles else np.zeros(len(table)) for a in AXES]
+    )
+    faulty = np.isnan(xyz)
+    lost: Flags = np.logical_or.reduce(faulty, axis=1)
+    if not lost.any():
+        return xyz
+    examples = [
+        next(table.examples(roles[AXES[faulty[row].argmax()]], np.arange(len(table)) == row))
+        for row in np.flatnonzero(lost)[:EXAMPLES]
+    ]
+    if lost.sum() > len(table) / 2:
+        raise Invalid(
+            f"{lost.sum():,} of {counted(len(table), 'row')} have a coordinate that is no number"
+            f" ({examples[0]}). Correct them, or name the right columns in options.columns."
+        )
+    detail = f"Skipped {counted(lost.sum(), 'row')} with a coordinate that is missing or no number."
+    warnings.append(notice("rows_without_coordinates", detail, lost.sum(), examples))
+    reader.table = table.keep(~lost)
+    return xyz[~lost]
+
+
+def length_unit(
+    table: RawTable, roles: dict[str, str], options: TableOptions, warnings: list[Notice]
+) -> str:
+    stated = {roles[a]: unit for a in AXES if a in roles and (unit := stated_unit(table, roles[a]))}
+    for name, unit in stated.items():
+        if unit == "degrees" and name not in options.columns.given().values():
+            raise in_degrees(name)
+    units = set(stated.values()) - {"degrees"}
+    described = listed(f"{name} in {unit}" for name, unit in stated.items())
+    if options.length_unit:
+        if units - {options.length_unit}:
+            detail = (
+                f"The header has {described}, but all are taken as {options.length_unit},"
+                " unconverted."
+            )
+            warnings.append(notice("length_unit_overruled", detail))
+        return options.length_unit
+    if len(units) > 1:
+        detail = f"The header has {described}. Convert them to one unit, or set this if they are."
+        raise Invalid(detail, "options.length_unit")
+    if units & {"m", "ft"}:
+        return units.pop()
+    detail = (
+        "Took the coordinates to be in meters. If they are in feet, set options.length_unit to"
+        ' "ft".'
+    )
+    if units:
+        detail = f"The header has {described}, which orestat labels as meters and does not convert."
+    warnings.append(notice("length_unit_assumed", detail))
+    return "m"
+
+
+def suspect_degrees(xyz: Floats, warnings: list[Notice]) -> None:
+    plan = xyz[:, :2]
+    span, far = np.ptp(plan, axis=0), np.abs(plan).max(axis=0)
+    small = len(plan) >= 3 and span.min() > 0 and span.max() < min(2, far.max() / 10)
+    if small and far.max() <= 180 and far.min() <= 90:
+        detail = (
+            "x and y look like degrees of longitude and latitude, in which distances mean nothing."
+            " If so, project them, for example to UTM. If not, name them in options.columns."
+        )
+        warnings.append(notice("coordinates_like_degrees", detail, len(plan)))
+
+
+def _other_columns(
+    reader: CellReader, roles: dict[str, str], options: TableOptions, warnings: list[Notice]
+) -> dict[str, Series]:
+    names = [name for name in reader.table.names if name not in roles.values()]
+    choices = [*names, *([roles["hole"]] if "hole" in roles else [])]
+    texts = {match_name(name, choices, "options.text") for name in options.text}
+    columns = {"hole": reader.text(roles["hole"], verbatim=True)} if "hole" in roles else {}
+    reserved = {*AXES, *roles}
+    for name in names:
+        stored = free_name(name, {*reserved, *names}) if name in reserved else name
+        if stored != name:
+            detail = (
+                f"The column {quoted(name)} is not the data's {name}, so it is now"
+                f" {quoted(stored)}."
+            )
+            warnings.append(notice("columns_renamed", detail, 1, [stored]))
+        columns[stored] = reader.text(name, verbatim=True) if name in texts else reader.values(name)
+    return columns

@@ -1,0 +1,69 @@
+"""Storing what clients upload. An upload is stored whole or not at all."""
+
+from uuid import uuid4
+
+from orestat.core.series import Series
+from orestat.services.data.catalog import AXES
+from orestat.services.runtime.backend import Backend
+from orestat.services.runtime.notices import Notice
+from orestat.services.runtime.store import columns, tables
+from orestat.services.runtime.store.tables import Heading, Table
+from orestat.services.specs.grid import GridSpec
+from orestat.services.transfer.formats.raw import RawTable
+from orestat.services.transfer.ingest import blocks
+from orestat.services.transfer.ingest.datasets import Files, read_dataset
+from orestat.services.transfer.ingest.options import BlockModelOptions, TableOptions
+from orestat.services.transfer.ingest.points import read_points
+
+
+def create_dataset(
+    backend: Backend, name: str, source: Files | RawTable, options: TableOptions
+) -> Table:
+    warnings: list[Notice] = []
+    if isinstance(source, RawTable):
+        points = read_points(source, options, backend.settings, warnings)
+    else:
+        points = read_dataset(source, options, backend.settings, warnings)
+    heading = Heading(
+        collection="dataset",
+        kind=points.kind,
+        name=name,
+        rows=len(points.xyz),
+        length_unit=points.length_unit,
+        roles=points.roles,
+        details=points.details,
+        warnings=warnings,
+    )
+    contents = {axis: Series(points.xyz[:, i]) for i, axis in enumerate(AXES)} | points.columns
+    with backend.database.transaction() as tx:
+        attached = columns.add(tx, points.attachments, "attachment")
+        tables.insert(tx, heading, columns.add(tx, contents), attached)
+        return tables.get(tx, heading.collection, heading.id)
+
+
+def create_block_model(
+    backend: Backend, name: str, source: bytes, options: BlockModelOptions
+) -> Table:
+    warnings: list[Notice] = []
+    whole = options.grid.build() if options.grid and options.grid.count else None
+    points = read_points(source, options, backend.settings, warnings, whole)
+    grid = blocks.find_grid(points, options.grid, backend.settings, warnings)
+    numbers = blocks.block_numbers(points, grid, warnings)
+    heading = Heading(
+        collection="block_model",
+        kind="grid",
+        name=name,
+        rows=grid.blocks,
+        length_unit=points.length_unit,
+        grid=GridSpec.of(grid).model_dump(),
+        roles=points.roles,
+        warnings=warnings,
+    )
+    ids = {name: uuid4() for name in points.columns}
+    with backend.database.transaction() as tx:
+        columns.create(tx, {ids[name]: series for name, series in points.columns.items()})
+        for start, name, series in blocks.spread(points.columns, numbers, grid.blocks):
+            columns.write(tx, start, {ids[name]: series})
+        columns.seal(tx, list(ids.values()), heading.rows)
+        tables.insert(tx, heading, ids, {})
+        return tables.get(tx, heading.collection, heading.id)
