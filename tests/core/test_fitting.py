@@ -111,7 +111,7 @@ def test_a_tie_goes_to_the_simpler_model_and_a_clear_win_does_not():
 def test_the_automatic_model_finds_the_axes_of_a_drilled_deposit(seed, angles):
     holes, xyz = twin.drilled(90, 16, 6, 180, seed)
     truth = model(0.1, "spherical", 0.9, [150, 70, 30], angles=angles)
-    found = automatic_variogram(xyz, twin.gaussian_field(xyz, truth, seed), holes, flat=False)
+    found = automatic_variogram(xyz, twin.gaussian_field(xyz, truth, seed), holes, is_2d=False)
     assert twin.degrees_between(found.reach().angles, angles).max() < 20
     assert found.nugget == approx(0.1, abs=0.06)
 
@@ -119,7 +119,7 @@ def test_the_automatic_model_finds_the_axes_of_a_drilled_deposit(seed, angles):
 def test_the_automatic_model_of_an_isotropic_field_is_a_sphere():
     xyz = scattered(400)[0] * [1, 1, 0]
     values = twin.gaussian_field(xyz, model(0.1, "spherical", 0.9, 25), 0)
-    found = automatic_variogram(xyz, values, flat=True)
+    found = automatic_variogram(xyz, values, is_2d=True)
     assert found.reach().radii == approx((25,) * 3, rel=0.35)
     assert len(set(found.reach().radii)) == 1
 
@@ -127,8 +127,8 @@ def test_the_automatic_model_of_an_isotropic_field_is_a_sphere():
 def test_the_automatic_model_is_the_same_in_other_units_and_places():
     xyz = scattered(150)[0] * [1, 1, 0]
     values = twin.gaussian_field(xyz, model(0.2, "exponential", 0.8, 40), 0)
-    here = automatic_variogram(xyz, values, flat=True)
-    there = automatic_variogram(1000 * xyz + [5e5, 7e6, 0], 1e-4 * values + 1, flat=True)
+    here = automatic_variogram(xyz, values, is_2d=True)
+    there = automatic_variogram(1000 * xyz + [5e5, 7e6, 0], 1e-4 * values + 1, is_2d=True)
     assert (there.nugget, there.sill) == approx((1e-8 * here.nugget, 1e-8 * here.sill), rel=1e-3)
     assert there.reach().radii == approx(1000 * np.array(here.reach().radii), rel=1e-3)
 
@@ -151,7 +151,7 @@ def test_awkward_samples_get_a_valid_model(count, scale, kind, holes, sill, grid
         "trend": rows + xyz.sum(axis=1) * 1e3,
         "indicator": rows % 2.0,
     }.get(kind, values)
-    found = automatic_variogram(xyz, values, holes and rows % holes, flat=False, sill=sill)
+    found = automatic_variogram(xyz, values, holes and rows % holes, is_2d=False, sill=sill)
     assert found.bounded and 0 < found.sill < np.inf
     assert sill is None or found.sill == approx(sill)
 
@@ -159,7 +159,7 @@ def test_awkward_samples_get_a_valid_model(count, scale, kind, holes, sill, grid
 def test_very_many_samples_are_thinned_without_losing_the_short_lags():
     rng = np.random.default_rng(0)
     xyz = rng.uniform(0, 1000, (200_000, 3))
-    evidence = Evidence(xyz, rng.normal(size=len(xyz)), None, flat=False)
+    evidence = Evidence(xyz, rng.normal(size=len(xyz)), None, is_2d=False)
     assert evidence.thinned and 25_000 < len(evidence.values) <= 30_000
     (short,) = evidence.curves(evidence.values, Lags(10, 1), "classical")
     at_random = len(evidence.values) ** 2 / 2 * (4 / 3 * np.pi * 0.01**3)

@@ -154,4 +154,4 @@ def test_a_pulse_can_stop_the_work():
         raise InterruptedError
 
     with pytest.raises(InterruptedError):
-        kriging(xyz, values, ZONAL, NEAR).estimate(targets, pulse=stop)
+        kriging(xyz, values, ZONAL, NEAR).estimate(targets, report_progress=stop)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from orestat.core.estimation.search import HighGrade, SampleIndex
 from orestat.core.estimation.selection import SelectiveIndex
-from orestat.core.estimation.sites import Pool, Sites
+from orestat.core.estimation.sites import DomainSamples, Sites
 from tests import naive
 from tests.core import builders
 from tests.twins import estimators
@@ -76,7 +76,7 @@ def test_search_rules_match_the_naive_twin(rules, hide_and_limit, seed):
     spec = {"radii": [70, 50, 40], "angles": (20, -10, 5)} | rules
     if high := rules.get("high_grade"):
         high = HighGrade(high["threshold"], builders.ellipsoid(high["radii"], spec["angles"]))
-    pool, sites = Pool(xyz, values=values, holes=holes), Sites(targets)
+    pool, sites = DomainSamples(xyz, values=values, holes=holes), Sites(targets)
     allowed = np.ones((19, 120), bool)
     if hide_and_limit:
         pool = replace(pool, folds=holes % 3, reach=rng.choice([25, np.inf], 120))

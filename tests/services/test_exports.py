@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from orestat.core.geometry.grid import Grid
 from orestat.services.errors import Unavailable
 from orestat.services.reporting.figures.distributions import color_limits
+from orestat.services.runtime.notices import silenced
 from orestat.services.transfer.downloads import FORMATS, started
 from orestat.services.transfer.formats.exports import omf, source, spelling
 from orestat.services.transfer.formats.exports.source import Field, Source
@@ -18,6 +19,12 @@ from tests import naive
 from tests.twins.exports import READERS
 
 pytestmark = pytest.mark.filterwarnings("ignore:__array_wrap__")  # from the OMF reader
+
+
+@pytest.fixture(autouse=True)
+def _no_warnings():
+    with silenced():
+        yield
 
 
 def made_up(count, azimuth, fails_at=None):
@@ -51,7 +58,7 @@ def small_batches():
 @settings(max_examples=10)
 @given(count=st.tuples(*[st.integers(1, 5)] * 3), azimuth=st.floats(-360, 360))
 def test_any_grid_reads_back(format, count, azimuth):
-    xyz, columns = READERS[format](b"".join(FORMATS[format].write(made_up(count, azimuth), [])))
+    xyz, columns = READERS[format](b"".join(FORMATS[format].write(made_up(count, azimuth))))
     expected = naive.centroids([10, -20, 5], [3, 2, 0.5], count, azimuth)
     np.testing.assert_allclose(xyz, expected, atol=1e-9)
     assert columns["grade"] == [None if n % 5 == 1 else n / 4 for n in range(len(xyz))]
@@ -62,7 +69,7 @@ def test_any_grid_reads_back(format, count, azimuth):
 def test_what_arrived_of_a_broken_download_does_not_read(format):
     received = []
     with pytest.raises(Unavailable):
-        received.extend(started(FORMATS[format].write(made_up((5, 4, 3), 0, fails_at=30), [])))
+        received.extend(started(FORMATS[format].write(made_up((5, 4, 3), 0, fails_at=30))))
     with pytest.raises((ValueError, OSError, csv.Error, pa.ArrowException)):
         READERS[format](b"".join(received))
 
@@ -70,13 +77,13 @@ def test_what_arrived_of_a_broken_download_does_not_read(format):
 def test_geoeas_keeps_labels_that_are_numbers():
     model = made_up((3, 1, 1), 0)
     model.fields["rock"] = Field(np.dtype(np.int32), ["20", "1"])
-    rows = b"".join(FORMATS["geoeas"].write(model, [])).splitlines()[-3:]
+    rows = b"".join(FORMATS["geoeas"].write(model)).splitlines()[-3:]
     assert [row.split()[-1] for row in rows] == [b"-999", b"20", b"1"]
 
 
 @given(st.lists(st.text(min_size=1, max_size=40), unique=True, max_size=8))
 def test_any_names_become_distinct_identifiers(names):
-    renamed = spelling.rename(names, spelling.identifier, [], ["V"], longest=24)
+    renamed = spelling.rename(names, spelling.identifier, ["V"], longest=24)
     assert len({name.lower() for name in [*renamed, "V"]}) == len(names) + 1
     assert all(name.isascii() and name.isidentifier() and len(name) <= 24 for name in renamed)
 

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from orestat.services.errors import Invalid
+from orestat.services.runtime.notices import collecting
 from orestat.services.runtime.settings import Settings
 from orestat.services.transfer.ingest.options import TableOptions
 from orestat.services.transfer.ingest.surfaces import read_surface
@@ -23,8 +24,8 @@ SETTINGS = Settings()
 
 
 def read(*files, **options):
-    warnings = []
-    points = read_surface(files, TableOptions(**options), SETTINGS, warnings)
+    with collecting() as warnings:
+        points = read_surface(files, TableOptions(**options), SETTINGS)
     return points, {warning.code: warning for warning in warnings}
 
 
@@ -176,7 +177,7 @@ def test_a_table_is_never_claimed(table):
 def test_a_mesh_beyond_the_memory_limit_is_refused(copies):
     file = QUAD_OBJ.encode() * copies
     with pytest.raises(Invalid, match="ORESTAT_MAX_MEMORY_MB"):
-        read_surface([file], TableOptions(), Settings(max_memory_mb=1), [])
+        read_surface([file], TableOptions(), Settings(max_memory_mb=1))
 
 
 def test_names_that_a_binary_dxf_spells_in_another_code_page_are_still_text():

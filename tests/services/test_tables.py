@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from orestat.services.errors import ServiceError
+from orestat.services.runtime.notices import collecting, silenced
 from orestat.services.runtime.settings import Settings
 from orestat.services.transfer.ingest.options import TableOptions
 from orestat.services.transfer.ingest.points import read_points
@@ -65,7 +66,8 @@ def saved(draw, rows):
 
 
 def read(data):
-    return read_points(data, TableOptions(), Settings(), [])
+    with silenced():
+        return read_points(data, TableOptions(), Settings())
 
 
 def assert_reads_as(data, rows):
@@ -116,9 +118,9 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(data, rows, noise):
 
 
 def test_a_row_of_totals_is_no_sample():
-    notes = []
     file = b"hole,x,y,Cu\nA,1,2,3\nB,4,5,6\nTotal,5,7,9\nAverage,2.5,3.5,4.5\n"
-    assert read_points(file, TableOptions(), Settings(), notes).xyz[:, 0].tolist() == [1, 4]
+    with collecting() as notes:
+        assert read_points(file, TableOptions(), Settings()).xyz[:, 0].tolist() == [1, 4]
     assert notes[0].examples == ["row 4", "row 5"]
 
 

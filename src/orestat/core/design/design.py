@@ -20,7 +20,7 @@ from orestat.core.design.score import Score, Scorer
 from orestat.core.geometry.grid import Grid
 from orestat.core.geometry.tiles import tile_points
 
-Pulse = Callable[[float], None]
+ReportProgress = Callable[[float], None]
 
 
 def target_budget(problem: Problem, samples: int) -> int:
@@ -74,7 +74,7 @@ class Design:
         assert search is not None
         return Neighborhoods(problem, targets, self._room, search, start)
 
-    def _objectives(self, problem: Problem, pulse: Callable[[], None]) -> list[Objective]:
+    def _objectives(self, problem: Problem, keep_alive: Callable[[], None]) -> list[Objective]:
         targets, weights = self._tiled
         if (
             self.criterion in ("mean_variance", "score")
@@ -87,14 +87,14 @@ class Design:
             return [MeanGains(problem, targets, weights, self._room, product)]
         model = self._model(problem)
         stages = measures(self.criterion, weights, problem.sill, self.threshold)
-        return [Trials(model, measure, pulse, thinning=problem.thinning) for measure in stages]
+        return [Trials(model, measure, keep_alive, thinning=problem.thinning) for measure in stages]
 
-    def _optimized(self, rng: np.random.Generator, pulse: Pulse) -> list[int]:
+    def _optimized(self, rng: np.random.Generator, report_progress: ReportProgress) -> list[int]:
         done = 0.0
 
         def report(share: float = 0.0) -> None:
             nonlocal done
-            pulse(done := max(done, share))
+            report_progress(done := max(done, share))
 
         objectives = self._objectives(self.problem, report)
         planner = Planner(
@@ -107,27 +107,35 @@ class Design:
             planner.restart()
         return planner.chosen
 
-    def _scored(self, rng: np.random.Generator, pulse: Pulse) -> list[int]:
+    def _scored(self, rng: np.random.Generator, report_progress: ReportProgress) -> list[int]:
         problem, order = self.problem, tile_points(self.problem.sites.centers)
         assert self.score is not None
         variance = np.empty(len(order))
         variance[order] = problem.krige([], problem.sites.centers[order])
         variance[np.isnan(variance)] = np.nanmax(variance, initial=0)
         scorer = Scorer(self.score, self.spacing, problem.fixed, variance)
-        return (scorer.together if self.simultaneous else scorer.in_turn)(self.count, rng, pulse)
+        return (scorer.together if self.simultaneous else scorer.in_turn)(
+            self.count, rng, report_progress
+        )
 
-    def choose(self, rng: np.random.Generator, pulse: Pulse = lambda _: None) -> list[int]:
+    def choose(
+        self, rng: np.random.Generator, report_progress: ReportProgress = lambda _: None
+    ) -> list[int]:
         """The sites to add or remove, in no particular order unless they were picked in turn."""
         with threadpool_limits(1):  # the last bits of a product depend on the number of threads
-            return (self._scored if self.criterion == "score" else self._optimized)(rng, pulse)
+            return (self._scored if self.criterion == "score" else self._optimized)(
+                rng, report_progress
+            )
 
-    def rank(self, chosen: list[int], pulse: Callable[[], None] = lambda: None) -> list[int]:
+    def rank(self, chosen: list[int], keep_alive: Callable[[], None] = lambda: None) -> list[int]:
         """Best first: each site does most for the criterion, given those before it."""
         if not self.simultaneous:
             return chosen
         problem = self.problem
         with threadpool_limits(1):
             if problem.thinning:
-                return ranked(self._objectives(problem, pulse)[0], chosen)
-            objective = self._objectives(replace(problem, sites=problem.sites[chosen]), pulse)[0]
+                return ranked(self._objectives(problem, keep_alive)[0], chosen)
+            objective = self._objectives(replace(problem, sites=problem.sites[chosen]), keep_alive)[
+                0
+            ]
             return [chosen[place] for place in ranked(objective, range(len(chosen)))]

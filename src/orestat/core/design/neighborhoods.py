@@ -11,14 +11,14 @@ from orestat.core.estimation.estimator import count_holes
 from orestat.core.estimation.kriging import KrigingMethod
 from orestat.core.estimation.search import SampleIndex, Search
 from orestat.core.estimation.selection import SelectiveIndex, needs_rules
-from orestat.core.estimation.sites import Pool, Sites
+from orestat.core.estimation.sites import DomainSamples, Sites
 from orestat.core.estimation.solver import solve
 from orestat.core.estimation.system import FAILED
 from orestat.core.geometry.ellipsoid import transformed
 from orestat.core.jit import kernel
 
 
-def find(pool: Pool, search: Search, targets: Floats) -> tuple[Rows, Floats]:
+def find(pool: DomainSamples, search: Search, targets: Floats) -> tuple[Rows, Floats]:
     """The neighbors, and each target's reach: the distance in the ellipsoid within which a further
     sample would become one."""
     reach = np.full(len(targets), 1.0 if search.bounded else np.inf)

@@ -44,9 +44,9 @@ class Trials:
     """A measure of a model. If `thinning`, to choose a site is to take its samples away."""
 
     def __init__(
-        self, model: Model, measure: Measure, pulse: Callable[[], None], *, thinning: bool
+        self, model: Model, measure: Measure, keep_alive: Callable[[], None], *, thinning: bool
     ) -> None:
-        self._model, self._measure, self._pulse = model, measure, pulse
+        self._model, self._measure, self._keep_alive = model, measure, keep_alive
         self._thinning, self.seconds = thinning, model.seconds
         self._batch = max(min(400_000 // len(model.values), int(0.05 / model.seconds)), 1)
 
@@ -58,7 +58,7 @@ class Trials:
         trial = self._model.removing if self._thinning else self._model.adding
         losses = np.empty(len(sites))
         for start in range(0, len(sites), self._batch):
-            self._pulse()
+            self._keep_alive()
             batch = slice(start, start + self._batch)
             losses[batch] = self._measure(trial(sites[batch]))
         return losses

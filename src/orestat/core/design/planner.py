@@ -26,14 +26,14 @@ class Planner:
         spacing: Spacing,
         count: int,
         rng: np.random.Generator,
-        pulse: Callable[[float], None],
+        report_progress: Callable[[float], None],
         *,
         subset: bool,
     ) -> None:
         self.objective, self._spacing, self._count, self._rng = objective, spacing, count, rng
         self.chosen: list[int] = []
         self._last_gain = 0.0
-        self._pulse, total = pulse, len(spacing.sites)
+        self._report_progress, total = report_progress, len(spacing.sites)
         self._pass_seconds = count * (total * objective.seconds + 3e-4)
         self._thorough = total <= 40 or total * count * objective.seconds <= _SECONDS / 2
         self._screened = np.arange(total)
@@ -119,7 +119,7 @@ class Planner:
     def pick(self, *, final: bool) -> None:
         """Add the best site until there are enough. Unless they are `final`, roughly will do."""
         while len(self.chosen) < self._count:
-            self._pulse(0.5 * len(self.chosen) / self._count)
+            self._report_progress(0.5 * len(self.chosen) / self._count)
             if (
                 site := self._best({}, final=final)
             ) is None:  # the best sites leave no room for the rest
@@ -135,7 +135,7 @@ class Planner:
         for sweep in range(sweeps):
             start = self.objective.loss
             for step, site in enumerate(list(self.chosen)):
-                self._pulse(1 - 0.5 ** (1 + sweep + step / self._count))
+                self._report_progress(1 - 0.5 ** (1 + sweep + step / self._count))
                 if self.objective.unrivaled(site):
                     continue
                 loss = self.objective.loss

@@ -11,7 +11,7 @@ from orestat.core.design.candidates import Candidates, Chosen
 from orestat.core.estimation.estimator import Estimates, Estimator, uses_every_sample
 from orestat.core.estimation.kriging import KrigingMethod
 from orestat.core.estimation.search import Search
-from orestat.core.estimation.sites import Pool
+from orestat.core.estimation.sites import DomainSamples
 from orestat.core.estimation.system import POINT, System, kriging_system
 from orestat.core.geometry.vectors import load_tile
 from orestat.core.jit import kernel
@@ -69,13 +69,13 @@ class Problem:
         first = self.passes[0]
         return first is None or (uses_every_sample(first, samples) and first.min_samples == 1)
 
-    def pool(self, chosen: Chosen) -> Pool:
+    def pool(self, chosen: Chosen) -> DomainSamples:
         # Ties in a search go to the earlier row, and old samples keep their order.
         rows = self.sites.rows(sorted(chosen) if self.thinning else chosen)
         old = np.arange(len(self.fixed)) if self.fixed_holes is None else self.fixed_holes
         holes = np.append(old, old.max(initial=0) + 1 + self.sites.owners[rows])
         xyz = np.vstack([self.fixed, self.sites.xyz[rows]])
-        return Pool(xyz, values=np.zeros(len(xyz)), holes=holes)
+        return DomainSamples(xyz, values=np.zeros(len(xyz)), holes=holes)
 
     def krige(self, chosen: Chosen, targets: Floats) -> Floats:
         """The variances that an estimation would give, with NaN where it would give none."""

@@ -63,13 +63,13 @@ class Scorer:
             at += 1
 
     def together(
-        self, count: int, rng: np.random.Generator, pulse: Callable[[float], None]
+        self, count: int, rng: np.random.Generator, report_progress: Callable[[float], None]
     ) -> list[int]:
         total, patience, quiet = len(self._spacing.sites), self._score.patience, 0
         start = self._spacing.first_fit(rng.permutation(total), count)
         chosen = np.array(start if len(start) == count else self._spacing.pack(count))
         for number in range(_MOST_ROUNDS):
-            pulse(1 - 0.9**number)
+            report_progress(1 - 0.9**number)
             offers = rng.integers(total, size=(patience - quiet, count))
             if (last := self._improve(chosen, offers, 0)) < 0:
                 break
@@ -77,12 +77,12 @@ class Scorer:
         return [int(site) for site in chosen]
 
     def in_turn(
-        self, count: int, rng: np.random.Generator, pulse: Callable[[float], None]
+        self, count: int, rng: np.random.Generator, report_progress: Callable[[float], None]
     ) -> list[int]:
         """Each site takes the lowest score that the earlier ones leave, and stays."""
         chosen: list[int] = []
         for placed in range(count):
-            pulse(placed / count)
+            report_progress(placed / count)
             order = rng.permutation(len(self._spacing.sites))
             if len(sites := np.array(self._spacing.first_fit(order, placed + 1, chosen))) == placed:
                 return self._spacing.pack(count)

@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_limits
 
 from orestat.core.arrays import Floats, Integers, as_points
 from orestat.core.estimation.drift import Drift
-from orestat.core.estimation.sites import Pool, Sites
+from orestat.core.estimation.sites import DomainSamples, Sites
 from orestat.core.estimation.solver import Solution
 from orestat.core.estimation.system import (
     FAILED,
@@ -29,7 +29,12 @@ class DenseSolver:
     """The factor of the system of all (n, 3) samples, which takes 8 n² bytes."""
 
     def __init__(
-        self, system: System, pool: Pool, values: Floats, mean: float | None, drift: Drift | None
+        self,
+        system: System,
+        pool: DomainSamples,
+        values: Floats,
+        mean: float | None,
+        drift: Drift | None,
     ) -> None:
         self._system, self._xyz, self._values, self._drift = system, pool.xyz, values, drift
         self._start = 0 if system.simple else 1

@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from orestat.core.arrays import Flags, Floats, Rows
-from orestat.core.estimation.sites import Pool, Sites
+from orestat.core.estimation.sites import DomainSamples, Sites
 
 _THINNEST = 1e-3
 """Samples that spread along an axis by less than this share of their length say nothing about a
@@ -45,7 +45,9 @@ class Drift:
     degree: int
     dimensions: int = 3
 
-    def about_targets(self, pool: Pool, targets: Sites, rows: Rows, support: Floats) -> Floats:
+    def about_targets(
+        self, pool: DomainSamples, targets: Sites, rows: Rows, support: Floats
+    ) -> Floats:
         """(targets, slots, terms): each term at the samples, less its mean over the target."""
         if not self.degree:
             assert pool.drift is not None and targets.drift is not None
@@ -54,7 +56,7 @@ class Drift:
         axes = principal_axes(lags, rows >= 0)
         return monomials(lags @ axes, self.degree) - self._spread(axes, support)[:, None]
 
-    def frame(self, pool: Pool) -> tuple[Floats, Floats]:
+    def frame(self, pool: DomainSamples) -> tuple[Floats, Floats]:
         """The center and axes in which `at` expresses a polynomial for all samples at once."""
         points = pool.xyz[:, : self.dimensions]
         center = points.mean(axis=0)

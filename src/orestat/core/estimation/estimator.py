@@ -11,7 +11,7 @@ from orestat.core.arrays import Codes, Flags, Floats, Integers, Rows, as_points
 from orestat.core.estimation import system
 from orestat.core.estimation.search import MAX_SAMPLES, Neighbors, SampleIndex, Search
 from orestat.core.estimation.selection import SelectiveIndex, needs_rules
-from orestat.core.estimation.sites import Fit, Interpolator, Method, Pool, Sites, every_row
+from orestat.core.estimation.sites import DomainSamples, Fit, Interpolator, Method, Sites, every_row
 from orestat.core.geometry.ellipsoid import Ellipsoid
 from orestat.core.geometry.tiles import tile_points
 from orestat.core.lanes import WIDTH
@@ -79,7 +79,7 @@ def seconds_per_target(
     return max(map(seconds, passes))
 
 
-def count_holes(pool: Pool, rows: Rows) -> Integers:
+def count_holes(pool: DomainSamples, rows: Rows) -> Integers:
     assert pool.holes is not None
     holes = np.sort(np.where(rows >= 0, pool.holes[rows], -1), axis=1)
     counts: Integers = (np.diff(holes, axis=1, prepend=-1) > 0).sum(axis=1)
@@ -87,7 +87,9 @@ def count_holes(pool: Pool, rows: Rows) -> Integers:
 
 
 class _Pass:
-    def __init__(self, pool: Pool, method: Method, search: Search | None, support: Floats) -> None:
+    def __init__(
+        self, pool: DomainSamples, method: Method, search: Search | None, support: Floats
+    ) -> None:
         self._pool, self._method, self._support, self._given = pool, method, support, search
         self.everyone = uses_every_sample(search, len(pool)) and pool.reach is None
         self.search = search or Search(ellipsoid=_SPHERE, max_samples=MAX_SAMPLES, bounded=False)
@@ -131,7 +133,7 @@ class Estimator:
     """
 
     def __init__(
-        self, pool: Pool, method: Method, passes: Sequence[Search | None], support: Floats
+        self, pool: DomainSamples, method: Method, passes: Sequence[Search | None], support: Floats
     ) -> None:
         n = len(as_points(pool.xyz))
         if not n or pool.values.shape != (n,) or not np.isfinite(pool.values).all():
@@ -148,12 +150,12 @@ class Estimator:
         *,
         out: Estimates | None = None,
         threads: int = 1,
-        pulse: Callable[[float], None] = lambda _: None,
+        report_progress: Callable[[float], None] = lambda _: None,
     ) -> Estimates:
         """Estimate the rows `order` of the targets, by default all, into `out`.
 
-        An order of tiles is fastest, and `threads` changes no bit of the result. `pulse` gets the
-        share done every few milliseconds, and may raise to stop the work.
+        An order of tiles is fastest, and `threads` changes no bit of the result. `report_progress`
+        gets the share done every few milliseconds, and may raise to stop the work.
         """
         sites = targets if isinstance(targets, Sites) else Sites(as_points(targets))
         visits = tile_points(sites.xyz) if order is None else order
@@ -163,7 +165,7 @@ class Estimator:
             found.status[visits[unknown]], visits = system.NO_DRIFT, visits[~unknown]
 
         def fill(start: int) -> None:
-            pulse(start / len(visits))
+            report_progress(start / len(visits))
             rows = visits[start : start + self._slice]
             for number, search in enumerate(self._passes, 1):
                 if len(rows):

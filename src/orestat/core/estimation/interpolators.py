@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 from orestat.core.arrays import Codes, Flags, Floats, Rows
 from orestat.core.estimation.drift import monomials, principal_axes
 from orestat.core.estimation.search import Search
-from orestat.core.estimation.sites import Fit, Pool, Sites, every_row
+from orestat.core.estimation.sites import DomainSamples, Fit, Sites, every_row
 from orestat.core.estimation.system import FAILED, FELL_BACK, SOLVED, STABILIZED
 from orestat.core.geometry.ellipsoid import transformed
 
@@ -47,13 +47,13 @@ class _Weighted(ABC):
     def seconds(self, neighbors: int, points: int, *, shared: bool) -> float:
         return 1e-9 * neighbors * (self._cost + 40 * points)
 
-    def bind(self, pool: Pool, search: Search | None, support: Floats) -> "_Bound":
+    def bind(self, pool: DomainSamples, search: Search | None, support: Floats) -> "_Bound":
         return _Bound(self, pool, search, support)
 
 
 class _Bound:
     def __init__(
-        self, method: _Weighted, pool: Pool, search: Search | None, support: Floats
+        self, method: _Weighted, pool: DomainSamples, search: Search | None, support: Floats
     ) -> None:
         self._method, self._pool = method, pool
         self._warp, self._radius = np.eye(3), math.inf
@@ -169,7 +169,7 @@ class RadialBasis(_Weighted):
         solving = 0.3 * neighbors if shared else 20 * neighbors + 0.05 * neighbors**2
         return 1e-9 * neighbors * (100 + 40 * points + solving)
 
-    def bind(self, pool: Pool, search: Search | None, support: Floats) -> "_BoundRadial":
+    def bind(self, pool: DomainSamples, search: Search | None, support: Floats) -> "_BoundRadial":
         return _BoundRadial(self, pool, search, support)
 
     def matrix(self, points: Floats, used: Flags) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from orestat.core.estimation.dense import DenseSolver
 from orestat.core.estimation.drift import Drift
 from orestat.core.estimation.estimator import Estimator
 from orestat.core.estimation.search import Search
-from orestat.core.estimation.sites import Fit, Pool, Sites, every_row
+from orestat.core.estimation.sites import DomainSamples, Fit, Sites, every_row
 from orestat.core.estimation.solver import Solution, solve
 from orestat.core.estimation.system import FAILED, POINT, kriging_system
 from orestat.core.jit import kernel
@@ -34,7 +34,7 @@ class KrigingMethod:
         if (self.lognormal or self.of_mean) and not self.variogram.bounded:
             raise ValueError(f"this method needs a variogram with a sill: {self}")
 
-    def bind(self, pool: Pool, search: Search | None, support: Floats) -> "_BoundKriging":
+    def bind(self, pool: DomainSamples, search: Search | None, support: Floats) -> "_BoundKriging":
         return _BoundKriging(self, pool, support)
 
     def seconds(self, neighbors: int, points: int, *, shared: bool) -> float:
@@ -59,12 +59,12 @@ class Kriging(Estimator):
         mean: float | None = None,
         support: Floats = POINT,
     ) -> None:
-        pool = Pool(as_points(xyz), values=np.require(values, np.float64, ["C", "W"]))
+        pool = DomainSamples(as_points(xyz), values=np.require(values, np.float64, ["C", "W"]))
         super().__init__(pool, KrigingMethod(variogram=variogram, mean=mean), [search], support)
 
 
 class _BoundKriging:
-    def __init__(self, method: KrigingMethod, pool: Pool, support: Floats) -> None:
+    def __init__(self, method: KrigingMethod, pool: DomainSamples, support: Floats) -> None:
         self._method, self._pool, self._support = method, pool, support
         self._values = np.log(pool.values) if method.lognormal else pool.values
         system = kriging_system(method.variogram, support, pool.xyz, simple=method.mean is not None)

@@ -21,7 +21,7 @@ from orestat.core.estimation.search import (
     push_children,
     squared_to_box,
 )
-from orestat.core.estimation.sites import Pool, Sites
+from orestat.core.estimation.sites import DomainSamples, Sites
 from orestat.core.geometry.tree import Tree
 from orestat.core.geometry.vectors import load_tile, warped
 from orestat.core.jit import inlined, kernel
@@ -74,13 +74,13 @@ class _Work(NamedTuple):
     stack: Integers
 
 
-def needs_rules(pool: Pool, search: Search) -> bool:
+def needs_rules(pool: DomainSamples, search: Search) -> bool:
     rules = search.max_per_octant, search.max_per_hole, search.high_grade, pool.reach, pool.folds
     return any(rule is not None for rule in rules)
 
 
 class SelectiveIndex(SampleIndex):
-    def __init__(self, pool: Pool, search: Search) -> None:
+    def __init__(self, pool: DomainSamples, search: Search) -> None:
         super().__init__(pool.xyz, search)
         order, n, high = self._tree.rows, len(pool), search.high_grade
 

@@ -31,7 +31,7 @@ class Sites:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Pool(Sites):
+class DomainSamples(Sites):
     """The samples that may inform a target, at distinct locations."""
 
     values: Floats
@@ -61,7 +61,7 @@ class Interpolator(Protocol):
 
 
 class Method(Protocol):
-    def bind(self, pool: Pool, search: Search | None, support: Floats) -> Interpolator:
+    def bind(self, pool: DomainSamples, search: Search | None, support: Floats) -> Interpolator:
         """`support` is (points, 3): the offsets that discretize a block around each target."""
 
     def seconds(self, neighbors: int, points: int, *, shared: bool) -> float:
@@ -69,7 +69,7 @@ class Method(Protocol):
         says that all targets have the same neighbors."""
 
 
-def every_row(pool: Pool, targets: Sites) -> Rows:
+def every_row(pool: DomainSamples, targets: Sites) -> Rows:
     """(targets, samples): each sample in its own slot, or -1 if it is in the target's fold."""
     rows = np.tile(np.arange(len(pool), dtype=np.int32), (len(targets), 1))
     if pool.folds is not None and targets.folds is not None:

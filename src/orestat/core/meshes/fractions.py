@@ -62,7 +62,7 @@ def boxes(grid: Grid, start: int, stop: int) -> Iterator[Box]:
 
 
 def fractions(
-    regions: Sequence[Region], box: Box, pulse: Callable[[], None] = lambda: None
+    regions: Sequence[Region], box: Box, keep_alive: Callable[[], None] = lambda: None
 ) -> tuple[Floats, Floats]:
     """The (regions, blocks) shares, where space that several take goes to the first; and the
     shares that each would have alone."""
@@ -71,16 +71,16 @@ def fractions(
         alone[number], touched = region.clip(box)
         partial = _snap(alone[number])
         if region.tangled:
-            _resample([region], box, touched | partial, alone[number : number + 1], pulse)
+            _resample([region], box, touched | partial, alone[number : number + 1], keep_alive)
             partial = _snap(alone[number])
         cut += partial
-        pulse()
+        keep_alive()
     np.clip(alone, 0, 1, out=alone)
     shares = alone
     if len(regions) > 1:
         # Volumes cannot tell whether two solids that cut one block overlap there or only touch.
         shares, free = alone.copy(), np.ones(box.shape)
-        _resample(regions, box, cut > 1, shares, pulse, untangled=True)
+        _resample(regions, box, cut > 1, shares, keep_alive, untangled=True)
         for share, own in zip(shares, alone, strict=True):
             share[:] = np.where(own == 1, free, np.minimum(share, free))
             _snap(share)
@@ -89,12 +89,14 @@ def fractions(
 
 
 def under_and_over(
-    surface: Region, box: Box, pulse: Callable[[], None] = lambda: None
+    surface: Region, box: Box, keep_alive: Callable[[], None] = lambda: None
 ) -> tuple[Floats, Floats]:
     """The shares of blocks on each side of a surface. They sum to the share that it covers."""
-    under, deep = fractions([surface], box, pulse)[0][0], surface.layer_below
+    under, deep = fractions([surface], box, keep_alive)[0][0], surface.layer_below
     plan = Box((*box.low[:2], deep), (*box.high[:2], deep + 1))
-    over = np.maximum(np.tile(fractions([surface], plan, pulse)[0][0], box.shape[0]) - under, 0)
+    over = np.maximum(
+        np.tile(fractions([surface], plan, keep_alive)[0][0], box.shape[0]) - under, 0
+    )
     _snap(over)
     return under, over
 
@@ -112,7 +114,7 @@ def _resample(
     box: Box,
     doubtful: Flags,
     shares: Floats,
-    pulse: Callable[[], None],
+    keep_alive: Callable[[], None],
     *,
     untangled: bool = False,
 ) -> None:
@@ -139,7 +141,7 @@ def _resample(
             scaled = np.where(scalable, exact * owned / np.maximum(counted, _ROUNDING), owned)
             differs = doubtful[:, j, i] & (np.abs(owned - counted) > _ROUNDING)
             shares[number][:, j, i] = np.where(differs, scaled, exact)
-        pulse()
+        keep_alive()
 
 
 def _measure(

@@ -51,14 +51,14 @@ _STRETCHES = np.array(
 class Anisotropy(NamedTuple):
     stretch: Floats
     """The matrix logarithm of the ellipsoid: its eigenvalues are the logarithms of the radii."""
-    flat: bool
+    is_2d: bool
     evidence: float
     """Twice the logarithm of its likelihood over a sphere's."""
 
     @property
     def plausible(self) -> bool:
         """Whether a model with it is worth a try."""
-        return self.evidence > _chance(self.flat, 0.001)
+        return self.evidence > _chance(self.is_2d, 0.001)
 
     @property
     def significant(self) -> bool:
@@ -67,7 +67,7 @@ class Anisotropy(NamedTuple):
 
     def ellipsoid(self, angles: Free = (None, None, None)) -> Ellipsoid:
         """With a first radius of 1, and as near to the true axes as the fixed angles allow."""
-        if self.flat:
+        if self.is_2d:
             angles = angles[0], 0.0, 0.0
         if angles == (None, None, None):
             found = angles_of(downward(np.linalg.eigh(self.stretch)[1].T[::-1]))
@@ -79,7 +79,7 @@ class Anisotropy(NamedTuple):
         found = azimuth, dip, rake
         logs = np.diag(rotation(*found) @ self.stretch @ rotation(*found).T)
         _, semi, minor = (float(f"{ratio:.3g}") for ratio in np.exp(logs - logs[0]))
-        return Ellipsoid((1.0, semi, semi if self.flat else minor), found)
+        return Ellipsoid((1.0, semi, semi if self.is_2d else minor), found)
 
     def _nearest(self, angles: Free) -> Triple:
         def alignment(trial: tuple[float, ...]) -> float:  # highest with the longest axis first
@@ -98,12 +98,12 @@ class Anisotropy(NamedTuple):
 
 
 def find_anisotropy(
-    xyz: Floats, scores: Floats, reach: float, *, flat: bool, pulse: Callable[[], None]
+    xyz: Floats, scores: Floats, reach: float, *, is_2d: bool, keep_alive: Callable[[], None]
 ) -> Anisotropy:
     """From (n,) normal scores at distinct locations, whose variogram was taken up to `reach`."""
-    likelihood = _Likelihood(xyz, scores, reach, pulse)
+    likelihood = _Likelihood(xyz, scores, reach, keep_alive)
     sphere, baseline = likelihood.maximize(np.zeros(4))
-    found = np.append(sphere, np.zeros(2 if flat else 5))
+    found = np.append(sphere, np.zeros(2 if is_2d else 5))
     # The neighbors are chosen in the ellipsoid so far, and again if it has changed much.
     for _ in range(3):
         before = found
@@ -111,15 +111,15 @@ def find_anisotropy(
         if np.linalg.norm((found - before)[4:]) < 0.4:
             break
     baseline = max(baseline, likelihood.maximize(found[:4])[1])  # it may have had a lesser peak
-    ratio, chance = 2 * (best - baseline), _chance(flat, 0.01)
+    ratio, chance = 2 * (best - baseline), _chance(is_2d, 0.01)
     # Chance alone stretches a fit, so weak evidence is shrunk, in the manner of James and Stein.
     trust = 1 - chance / max(ratio, 2 * chance)
-    return Anisotropy(_stretch(found) * trust, flat, ratio)
+    return Anisotropy(_stretch(found) * trust, is_2d, ratio)
 
 
-def _chance(flat: bool, share: float) -> float:
+def _chance(is_2d: bool, share: float) -> float:
     """The evidence that this share of isotropic Gaussian fields exceeds."""
-    return float(chdtri(2 if flat else 5, share))
+    return float(chdtri(2 if is_2d else 5, share))
 
 
 def _stretch(x: Floats) -> Floats:
@@ -139,11 +139,11 @@ class _Likelihood:
     """
 
     def __init__(
-        self, xyz: Floats, scores: Floats, reach: float, pulse: Callable[[], None]
+        self, xyz: Floats, scores: Floats, reach: float, keep_alive: Callable[[], None]
     ) -> None:
         order = np.random.default_rng(0).permutation(len(xyz))
         self._xyz, self._scores = xyz[order] - xyz[0], scores[order]
-        self._reach, self._pulse = reach, pulse
+        self._reach, self._keep_alive = reach, keep_alive
         edges = [len(xyz)]
         while edges[0] > 1:
             edges.insert(0, max(int(edges[0] / _GROWTH), 1))
@@ -161,7 +161,7 @@ class _Likelihood:
 
     def _errors(self, x: Floats, rows: Rows) -> Floats:
         """(2, targets): kriging errors, and the logarithms of their variances at the best scale."""
-        self._pulse()
+        self._keep_alive()
         nugget, sill, short, long = np.exp(x[:4]) * (0.2, 0.3, self._reach / 2, self._reach / 2)
         structures = (
             Structure(model="exponential", sill=1, ranges=_ellipsoid(x, long)),

@@ -24,23 +24,23 @@ def automatic_variogram(
     values: Floats,
     holes: Integers | None = None,
     *,
-    flat: bool,
+    is_2d: bool,
     sill: float | None = None,
-    pulse: Callable[[], None] = lambda: None,
+    keep_alive: Callable[[], None] = lambda: None,
 ) -> Variogram:
     """The simplest of a few models that kriges hidden samples about as well as any of them.
 
     `holes` numbers each sample's hole, and `sill` fixes the total. The values must vary. Where no
     lag shows anything, the model is a pure nugget.
     """
-    flat = flat or not np.ptp(xyz[:, 2])
-    evidence = Evidence(xyz, values, holes, flat=flat, pulse=pulse)
+    is_2d = is_2d or not np.ptp(xyz[:, 2])
+    evidence = Evidence(xyz, values, holes, is_2d=is_2d, keep_alive=keep_alive)
     found: list[Alternative] = []
     if len(evidence.values) > 2 and np.ptp(evidence.values) > 0:
         request = Request(
             nestings=_SINGLE + _NESTED * (len(evidence.values) >= _SAMPLES_TO_NEST), sill=sill
         )
-        along = None if flat else holes
+        along = None if is_2d else holes
         found = _try(evidence, evidence.values, request, _nugget(xyz, values, along))
         if _is_skewed(evidence.values):
             # A few high grades can swamp every lag. The scores' variogram still shows the shape.

@@ -10,7 +10,7 @@ from orestat.core.arrays import Floats, Integers, Rows
 from orestat.core.estimation.kriging import KrigingMethod
 from orestat.core.estimation.search import Search
 from orestat.core.estimation.selection import SelectiveIndex
-from orestat.core.estimation.sites import Pool, Sites
+from orestat.core.estimation.sites import DomainSamples, Sites
 from orestat.core.estimation.system import FAILED, POINT
 from orestat.core.geometry.ellipsoid import Ellipsoid
 from orestat.core.geometry.tiles import tile_points
@@ -49,7 +49,7 @@ class CrossValidation:
             names, own = np.unique(np.where(holes < 0, -1 - folds, holes), return_inverse=True)
             if _LEAST_HOLES <= len(names) <= len(xyz) / 2:
                 folds, self.hides_holes = own, True
-        self._pool = Pool(xyz - xyz[0], folds=folds, values=values)
+        self._pool = DomainSamples(xyz - xyz[0], folds=folds, values=values)
         rows = scattered_rows(len(xyz), _TARGETS)
         rows = rows[tile_points(xyz[rows])]
         self._targets, self._truth = Sites(self._pool.xyz[rows], folds=folds[rows]), values[rows]

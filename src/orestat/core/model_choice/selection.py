@@ -70,12 +70,12 @@ class Evidence:
         values: Floats,
         holes: Integers | None,
         *,
-        flat: bool,
-        pulse: Callable[[], None] = lambda: None,
+        is_2d: bool,
+        keep_alive: Callable[[], None] = lambda: None,
     ) -> None:
         rows = _thinned(xyz)
         kept, self.values = average_duplicates(first_at_location(xyz[rows]), values[rows])
-        self.xyz, self.flat, self.pulse = xyz[rows[kept]], flat, pulse
+        self.xyz, self.is_2d, self.keep_alive = xyz[rows[kept]], is_2d, keep_alive
         self.thinned = len(rows) < len(xyz)
         self.validation = CrossValidation(
             self.xyz, self.values, None if holes is None else holes[rows[kept]]
@@ -88,7 +88,9 @@ class Evidence:
     @cached_property
     def anisotropy(self) -> Anisotropy:
         reach = default_lags(self.xyz).reach
-        return find_anisotropy(self.xyz, self.scores, reach, flat=self.flat, pulse=self.pulse)
+        return find_anisotropy(
+            self.xyz, self.scores, reach, is_2d=self.is_2d, keep_alive=self.keep_alive
+        )
 
     def curves(
         self, values: Floats, lags: Lags, estimator: str, shape: Ellipsoid | None = None
@@ -101,14 +103,14 @@ class Evidence:
         xyz, directions = self.xyz, [EVERY_DIRECTION]
         if shape:
             xyz = transformed(xyz - xyz[0], shape.warp)
-            directions += _CONES[: 2 if self.flat else 3]
+            directions += _CONES[: 2 if self.is_2d else 3]
             growth = default_lags(xyz).reach / default_lags(self.xyz).reach
             lags = Lags(lags.size * growth, lags.count, lags.tolerance and lags.tolerance * growth)
         found = PairIndex(xyz, values).sum(
             [(lags, direction) for direction in directions],
             estimator,
             share=(0, 1 + int(pairs_within(xyz, lags.reach) / _MOST_PAIRS)),
-            pulse=lambda _: self.pulse(),
+            report_progress=lambda _: self.keep_alive(),
         )
         factor = variance_per_gamma(values, estimator)
         curves = [curve(f.sums, estimator, lags, EVERY_DIRECTION).times(factor) for f in found]
@@ -144,7 +146,7 @@ def alternatives(
             continue
         lags, fits = sum(len(c.filled) for c in curves), list[Fit]()
         for terms in request.nestings:
-            evidence.pulse()
+            evidence.keep_alive()
             fit = _fit(curves, replace(family, terms=terms), request)
             simplest = len(terms) == min(map(len, request.nestings))
             needed = all(structure.sill > 0 for structure in fit.model.structures)
@@ -196,18 +198,18 @@ def _families(
     evidence: Evidence, request: Request, given: Sequence[Curve], warped: Sequence[Curve]
 ) -> Iterator[tuple[Sequence[Curve], Form]]:
     """The geometries to try, each with the curves that can determine it."""
-    base = Form(terms=(), sill=request.sill, flat=evidence.flat, max_range=request.max_range)
+    base = Form(terms=(), sill=request.sill, is_2d=evidence.is_2d, max_range=request.max_range)
     if request.anisotropy is not True:
         yield given, base
     if not warped:
         return
-    shape, axes = evidence.anisotropy.ellipsoid(request.angles), 2 if evidence.flat else 3
+    shape, axes = evidence.anisotropy.ellipsoid(request.angles), 2 if evidence.is_2d else 3
     own_ranges = replace(base, angles=shape.angles, ratios=None)
     directed = [c for c in given if c.vector is not None and len(c.filled) > 1]
     u = np.array([c.vector for c in directed]).reshape(-1, 3) @ shape.axes.T[:, :axes]
     if _determines(u**2):
         yield directed, own_ranges
-        angles = (request.angles[0], 0.0, 0.0) if evidence.flat else request.angles
+        angles = (request.angles[0], 0.0, 0.0) if evidence.is_2d else request.angles
         rows, columns = np.triu_indices(axes)
         if None in angles and _determines(u[:, rows] * u[:, columns]):
             yield directed, replace(own_ranges, angles=angles)

@@ -63,7 +63,7 @@ def grow(
     target_error: float,
     *,
     regardless: bool = False,
-    pulse: Callable[[], None] = lambda: None,
+    keep_alive: Callable[[], None] = lambda: None,
 ) -> Network:
     """Add neurons, trained on `log`, until the mean absolute error at the `assays` is below the
     target, or, unless `regardless`, until the error on held-out samples stops falling."""
@@ -84,7 +84,7 @@ def grow(
     trainer = _Trainer(log, assays, level, target_error, regardless=regardless)
     best, idle = None, 0
     for neurons in _steps(usual, most, 1.2 if fine else 1.8):
-        pulse()
+        keep_alive()
         centers, apart = _k_means(depths, neurons)
         doubt = abs(math.log2(neurons / usual))
         trials = (trainer.train(centers, apart, width, doubt) for width in _WIDTHS[: 1 + 2 * fine])

@@ -9,7 +9,7 @@ import numpy as np
 from orestat.core.arrays import Floats, Integers
 from orestat.core.estimation.search import SampleIndex, Search
 from orestat.core.estimation.selection import SelectiveIndex
-from orestat.core.estimation.sites import Pool, Sites
+from orestat.core.estimation.sites import DomainSamples, Sites
 from orestat.core.geometry.ellipsoid import Ellipsoid
 from orestat.core.geometry.tiles import tile_points
 
@@ -27,7 +27,7 @@ class HoleDistances:
         search = Search(
             ellipsoid=sphere, max_samples=count, bounded=False, max_per_hole=1 if apart else None
         )
-        pool = Pool(xyz, values=np.zeros(len(xyz)), holes=holes)
+        pool = DomainSamples(xyz, values=np.zeros(len(xyz)), holes=holes)
         self._index = SelectiveIndex(pool, search) if apart else SampleIndex(xyz, search)
 
     def to(self, targets: Floats) -> Floats:

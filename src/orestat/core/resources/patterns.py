@@ -14,7 +14,7 @@ from orestat.core.arrays import Floats, Integers
 from orestat.core.estimation.estimator import Estimates, Estimator
 from orestat.core.estimation.kriging import KrigingMethod
 from orestat.core.estimation.search import Search
-from orestat.core.estimation.sites import Pool
+from orestat.core.estimation.sites import DomainSamples
 from orestat.core.geometry.ellipsoid import Ellipsoid, transformed
 from orestat.core.geometry.grid import Grid, grid_axes
 from orestat.core.variography.model import Variogram
@@ -89,12 +89,14 @@ def _krige(
     method: KrigingMethod,
     passes: Sequence[Search | None],
     block: Block,
-    pulse: Callable[[float], None] = lambda _: None,
+    report_progress: Callable[[float], None] = lambda _: None,
 ) -> Estimates:
     xyz = (collars[:, None] + heights[:, None] * (0, 0, 1)).reshape(-1, 3)
     holes = np.repeat(np.arange(len(collars)), len(heights))
-    pool = Pool(xyz, values=np.zeros(len(xyz)), holes=holes)
-    return Estimator(pool, method, passes, block.support).estimate(targets, pulse=pulse)
+    pool = DomainSamples(xyz, values=np.zeros(len(xyz)), holes=holes)
+    return Estimator(pool, method, passes, block.support).estimate(
+        targets, report_progress=report_progress
+    )
 
 
 def krige_pattern(
@@ -103,7 +105,7 @@ def krige_pattern(
     block: Block,
     variogram: Variogram,
     passes: Sequence[Search],
-    pulse: Callable[[float], None] = lambda _: None,
+    report_progress: Callable[[float], None] = lambda _: None,
 ) -> Estimates:
     """Ordinary kriging of a block at each of `pattern.centroids`, in a pattern without end.
 
@@ -117,7 +119,9 @@ def krige_pattern(
     near = [_nearest(collars - center, search.ellipsoid)[:wanted] for search in passes]
     targets = block.in_world(pattern.centroids(block.size))
     method = KrigingMethod(variogram=variogram)
-    return _krige(collars[np.unique(near)], heights, targets, method, passes, block, pulse)
+    return _krige(
+        collars[np.unique(near)], heights, targets, method, passes, block, report_progress
+    )
 
 
 def _nearest(lags: Floats, ellipsoid: Ellipsoid) -> Integers:

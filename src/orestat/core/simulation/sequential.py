@@ -45,11 +45,11 @@ class Walker:
         """Long enough to make Python's share small, and short enough to stay in cache."""
         return WIDTH * int(np.clip(0.005 / seconds_per_node(self.index.slots) / WIDTH, 1, 256))
 
-    def together(self, path: Rows, field: Singles, keys: Keys, pulse: Progress) -> int:
+    def together(self, path: Rows, field: Singles, keys: Keys, report_progress: Progress) -> int:
         """Fill the path's rows of (sites, realizations) `field`, and count unstable systems."""
         search, unstable = PathSearch(self.index, path), 0
         for start in range(0, len(path), self._stretch):
-            pulse(start / len(path))
+            report_progress(start / len(path))
             visits = path[start : start + self._stretch]
             sites, _ = search.find(visits, start + len(visits))
             given = self.conditioner.at(visits, sites)
@@ -64,7 +64,7 @@ class Walker:
         rule: Rejection,
         curve: Floats,
         reference: Floats,
-        pulse: Progress,
+        report_progress: Progress,
     ) -> Counter[str]:
         """Fill the path's nodes of one realization, in two passes, and count what happened.
 
@@ -76,7 +76,7 @@ class Walker:
         for last_chance in (False, True):
             skipped, postponed, taken = [queue[:0]], queue[:0], 0
             while taken < len(queue) or len(postponed):
-                pulse(settled / len(path))
+                report_progress(settled / len(path))
                 fresh = queue[taken : taken + max(most - len(postponed), 0)]
                 visits, taken = np.concatenate([postponed, fresh]), taken + len(fresh)
                 sites, squared = search.find(visits, len(path) if last_chance else taken)

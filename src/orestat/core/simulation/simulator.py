@@ -119,7 +119,9 @@ class Simulator:
             self.write(run.field, out[run.among], np.arange(len(self.nodes), dtype=np.int32))
         return out
 
-    def runs(self, draws: Draws, pulse: Callable[[float], None] = lambda _: None) -> Iterator[Run]:
+    def runs(
+        self, draws: Draws, report_progress: Callable[[float], None] = lambda _: None
+    ) -> Iterator[Run]:
         """The realizations in scores, as many at a time as can advance together."""
         trend, done = self.trend, 0
         rejecting = trend is not None and trend.type == "rejection"
@@ -131,17 +133,19 @@ class Simulator:
             keys = np.array([draws.key(_NOISE, number) for number in numbers])
             field = self._start(self.scored.scores, len(numbers))
 
-            def beat(share: float, among: slice = among) -> None:
-                pulse((among.start + share * (among.stop - among.start)) / len(draws.numbers))
+            def report_share(share: float, among: slice = among) -> None:
+                report_progress(
+                    (among.start + share * (among.stop - among.start)) / len(draws.numbers)
+                )
 
             if trend and rejecting:
                 values = self._start(self.data.values, 1)[:, 0]
                 state = Realization(field[:, 0], values, keys[0])
                 steering = trend.rejection, self._grades.curve, trend.reference
-                counts = self._walker.rejecting(path, state, *steering, beat)
+                counts = self._walker.rejecting(path, state, *steering, report_share)
             else:
                 path = in_sweeps(path, self._levels)
-                unstable = self._walker.together(path, field, keys, beat)
+                unstable = self._walker.together(path, field, keys, report_share)
                 counts = Counter(unstable=unstable * len(numbers))
             yield Run(among, field, counts)
 

@@ -46,14 +46,14 @@ def along_holes(
 
 
 def in_space(
-    xyz: Floats, domains: Integers, reach: float, pulse: Callable[[], None] = lambda: None
+    xyz: Floats, domains: Integers, reach: float, keep_alive: Callable[[], None] = lambda: None
 ) -> Approaches:
     """From each point to the nearest point of each other domain that has one within `reach`."""
     from scipy.spatial import KDTree
 
     found = [Approaches(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
     for other in np.unique(domains[domains >= 0]):
-        pulse()
+        keep_alive()
         rows = np.flatnonzero((domains >= 0) & (domains != other))
         tree = KDTree(xyz[domains == other])
         distances = np.asarray(tree.query(xyz[rows], distance_upper_bound=reach * (1 + 1e-6))[0])

@@ -45,7 +45,7 @@ def choose_cell(
     values: Floats,
     origin: Sequence[float] | None = None,
     offsets: int = SCAN_OFFSETS,
-    pulse: Callable[[float], None] = lambda _: None,
+    report_progress: Callable[[float], None] = lambda _: None,
 ) -> CellScan:
     """The cube that gives the lowest mean, or the highest where the clusters are low grade.
 
@@ -56,7 +56,7 @@ def choose_cell(
     sizes = np.array([float(f"{size:.2g}") for size in extent * _SCAN_SIZES])
     means = np.empty(len(sizes))
     for i, size in enumerate(sizes):
-        pulse(i / len(sizes))
+        report_progress(i / len(sizes))
         weights = _weights(axes, _edges(size), offsets, anchored=origin is not None)
         means[i] = (weights * values).sum()
     lowest = bool(means.mean() <= values.mean())

@@ -51,7 +51,7 @@ class Form:
     angles: Free = (0.0, 0.0, 0.0)
     ratios: Triple | None = SPHERE
     """The proportions of a term's ranges, if none of them is fixed. None fits each one."""
-    flat: bool = False
+    is_2d: bool = False
     shortest: float = 1.5
     """The least range, in units of the first lag. A shorter structure is just more nugget."""
     max_range: float = math.inf
@@ -120,14 +120,14 @@ class _Problem:
         self._owners: list[tuple[int, int]] = []
         for t, term in enumerate(form.terms):
             tied = form.ratios is not None and term.ranges == FREE
-            for axis, given in enumerate(term.ranges[: 2 if form.flat else 3]):
+            for axis, given in enumerate(term.ranges[: 2 if form.is_2d else 3]):
                 self._radii[t, axis] = given or (form.ratios[axis] if tied and form.ratios else 1)
                 if term.model == "power" and term.ranges == FREE and (tied or axis == 0):
                     self._radii[t, axis] *= along.max()  # its range would only repeat its sill
                 elif given is None:
                     self._owners += [] if tied and axis else [(t, axis)]
                     self._scaled[t, axis] = len(self._owners) - 1
-            if form.flat:
+            if form.is_2d:
                 self._radii[t, 2], self._scaled[t, 2] = self._radii[t, 1], self._scaled[t, 1]
         self._powers = [
             t for t, term in enumerate(form.terms) if term.model == "power" and not term.exponent
@@ -210,8 +210,8 @@ class _Problem:
         radii[self._scaled >= 0] = radii[self._scaled >= 0].clip(max=form.max_range)
         exponents[self._powers] = exponents[self._powers].round(4)
         sills, residuals = self._solve(radii, exponents, angles)
-        if self._turns == ([0] if form.flat else [0, 1, 2]) and fitted.all():
-            radii, angles = _longest_first(radii, angles, sills[1:], form.flat)
+        if self._turns == ([0] if form.is_2d else [0, 1, 2]) and fitted.all():
+            radii, angles = _longest_first(radii, angles, sills[1:], form.is_2d)
         angles[self._turns] = (angles[self._turns].round(2) + 180) % 360 - 180
         angles[0] %= 360
         structures = [
@@ -239,11 +239,11 @@ def _triple(numbers: Floats) -> Triple:
 
 
 def _longest_first(
-    radii: Floats, angles: Floats, sills: Floats, flat: bool
+    radii: Floats, angles: Floats, sills: Floats, is_2d: bool
 ) -> tuple[Floats, Floats]:
     """The same ellipsoids, with the major axis where the variogram rises most slowly."""
-    order = np.argsort((sills @ (1 / radii))[: 2 if flat else 3], kind="stable")
-    if flat:
+    order = np.argsort((sills @ (1 / radii))[: 2 if is_2d else 3], kind="stable")
+    if is_2d:
         return radii[:, order[[0, 1, 1]]], np.array([(angles[0] + 90 * order[0]) % 180, 0, 0])
     return radii[:, order], np.array(angles_of(downward(rotation(*angles)[order])))
 

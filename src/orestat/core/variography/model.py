@@ -1,10 +1,10 @@
 """A nested, anisotropic variogram model."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from orestat.core.geometry.ellipsoid import Ellipsoid
-from orestat.core.variography.shapes import MODELS
+from orestat.core.variography.shapes import SHAPES
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -17,7 +17,7 @@ class Structure:
     exponent: float = 1.0
 
     def __post_init__(self) -> None:
-        if self.model not in MODELS or not (self.sill >= 0 and 0 < self.exponent < 2):
+        if self.model not in SHAPES or not (self.sill >= 0 and 0 < self.exponent < 2):
             raise ValueError(f"need a known model, a sill >= 0 and 0 < exponent < 2, got {self}")
 
 
@@ -38,16 +38,26 @@ class Variogram:
     @property
     def bounded(self) -> bool:
         """Whether it has a covariance, as simple kriging requires."""
-        return all(structure.model != "power" for structure in self.structures)
+        return all(SHAPES[structure.model].bounded for structure in self.structures)
 
     @property
     def smooth(self) -> bool:
         """Whether a structure leaves the origin flat, so that close samples imply steep slopes."""
         return any(
-            s.model in ("gaussian", "cubic") or (s.model == "power" and s.exponent > 1)
+            SHAPES[s.model].smooth or (s.model == "power" and s.exponent > 1)
             for s in self.structures
             if s.sill > 0
         )
+
+    def scaled(self, factor: float) -> "Variogram":
+        """The same shape, with the nugget and every sill multiplied."""
+        structures = tuple(replace(s, sill=s.sill * factor) for s in self.structures)
+        return Variogram(nugget=self.nugget * factor, structures=structures)
+
+    def standardized(self) -> "Variogram":
+        """The same shape, with a total sill of 1."""
+        structures = tuple(replace(s, sill=s.sill / self.sill) for s in self.structures)
+        return Variogram(nugget=self.nugget / self.sill, structures=structures)
 
     def reach(self) -> Ellipsoid:
         """The variogram's range along each axis of its longest structure.

@@ -69,7 +69,7 @@ class PairIndex:
         *,
         share: tuple[int, int] = (0, 1),
         keep: int = 0,
-        pulse: Callable[[float], None] = lambda _: None,
+        report_progress: Callable[[float], None] = lambda _: None,
     ) -> list[Pairs]:
         """The sums of each binning, and up to `keep` pairs of each of its slots.
 
@@ -83,7 +83,7 @@ class PairIndex:
         step = max(int(_SLICE_PAIRS / (WIDTH**2 * self.tiles * len(binnings))), 1)
         memory = workspace(), np.empty(64, np.int64), sums
         for first in range(0, len(heads), step):
-            pulse(first / len(heads))
+            report_progress(first / len(heads))
             some = heads[first : first + step]
             add_pairs(self._tiles, self._boxes, some, rules, *memory, kept)
         total = sums.sum(axis=2)

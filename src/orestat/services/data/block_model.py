@@ -96,28 +96,32 @@ class BlockModel:
     def runs(
         self,
         span: Span | None = None,
-        pulse: Callable[[float], None] = lambda _: None,
+        report_progress: Callable[[float], None] = lambda _: None,
         columns: int = 1,
     ) -> Iterator[Span]:
         """Runs that cover a span, or the model, and are short enough to hold so many columns."""
         start, stop = span or (0, self.table.rows)
         length = min(max(_RUN_VALUES // columns, 1024), RUN)
         for first in range(start, stop, length):
-            pulse((first - start) / (stop - start))
+            report_progress((first - start) / (stop - start))
             yield first, min(first + length, stop)
 
-    def known(self, name: str, pulse: Callable[[float], None], field: str) -> Iterator[Floats]:
+    def known(
+        self, name: str, report_progress: Callable[[float], None], field: str
+    ) -> Iterator[Floats]:
         """A column's values in the selected blocks that have one. `field` is that of `where`."""
         count = 0
-        for span in self.runs(pulse=pulse):
+        for span in self.runs(report_progress=report_progress):
             values = self.values(name, span)[self.selected(span)].astype(np.float64)
             count += len(values := values[~np.isnan(values)])
             yield values
         if not count:
             raise Invalid(f"No block that is selected has a {quoted(name)}. Widen it.", field)
 
-    def distribution(self, name: str, pulse: Callable[[float], None], field: str) -> Distribution:
-        return Distribution.of(self.known(name, pulse, field))
+    def distribution(
+        self, name: str, report_progress: Callable[[float], None], field: str
+    ) -> Distribution:
+        return Distribution.of(self.known(name, report_progress, field))
 
     def probes(self) -> list[Span]:
         """A few runs spread over the model, for a quick look. They cover a small one."""

@@ -77,7 +77,7 @@ class Outcome:
     table: NewTable | None = None
 
 
-Pulse = Callable[[float], None]
+ReportProgress = Callable[[float], None]
 """A part calls this often with how far it is, from 0 to 1. It raises if the part must stop."""
 
 S = TypeVar("S", bound=JobSpec)
@@ -99,7 +99,7 @@ class JobKind(ABC, Generic[S]):
     def resolve(self, warnings: list[Notice]) -> S:
         """At submission: refuse a spec that cannot work, and return it with its defaults filled."""
 
-    def complete(self, warnings: list[Notice], pulse: Pulse) -> S:
+    def complete(self, warnings: list[Notice], report_progress: ReportProgress) -> S:
         """In a worker, before the plan: the spec with the choices that are too slow to make at
         submission. It replaces the stored one."""
         return self.spec
@@ -108,7 +108,7 @@ class JobKind(ABC, Generic[S]):
     def plan(self) -> Plan: ...
 
     @abstractmethod
-    def run_part(self, share: Any, pulse: Pulse) -> Output: ...
+    def run_part(self, share: Any, report_progress: ReportProgress) -> Output: ...
 
     @abstractmethod
     def finish(self, tallies: Sequence[Any], warnings: list[Notice]) -> Outcome | Plan:

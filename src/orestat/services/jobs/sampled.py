@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from orestat.core.arrays import Floats
 from orestat.services.errors import Invalid
-from orestat.services.jobs.kind import JobKind, JobSpec, Pulse
+from orestat.services.jobs.kind import JobKind, JobSpec, ReportProgress
 from orestat.services.runtime.notices import Notice
 from orestat.services.runtime.store.tables import Table
 from orestat.services.specs.context import Context
@@ -27,7 +27,7 @@ S = TypeVar("S", bound=SampledSpec)
 class SampledKind(JobKind[S]):
     @property
     @abstractmethod
-    def flat(self) -> bool:
+    def is_2d(self) -> bool:
         """Whether the job is 2-D."""
 
     @property
@@ -39,12 +39,12 @@ class SampledKind(JobKind[S]):
         self.spec = self.spec.resolve_samples(self.catalog, warnings)
         if self.spec.unfold:
             self.spec.unfold.check(self.catalog, self.table, "unfold")
-            if self.flat:
+            if self.is_2d:
                 raise Invalid("The target is 2-D, and has no height. Remove this.", "unfold")
         self.samples = self._load(warnings)
 
     def _load(self, warnings: list[Notice]) -> Samples:
-        samples = self.spec.but(cap=None).load_samples(self.catalog, warnings, flat=self.flat)
+        samples = self.spec.replace(cap=None).load_samples(self.catalog, warnings, is_2d=self.is_2d)
         return samples.unfolded(self.heights, warnings) if self.heights else samples
 
     @cached_property
@@ -57,7 +57,7 @@ class SampledKind(JobKind[S]):
         return self.spec.unfold.open(self.catalog) if self.spec.unfold else None
 
     def context(
-        self, target: Table, warnings: list[Notice], *, fit: Pulse | None = None
+        self, target: Table, warnings: list[Notice], *, fit: ReportProgress | None = None
     ) -> Context:
         """With `fit`, which is a worker's pulse, automatic variograms are fitted."""
         return Context(
@@ -65,8 +65,8 @@ class SampledKind(JobKind[S]):
             settings=self.settings,
             samples=self.table,
             target=target,
-            flat=self.flat,
+            is_2d=self.is_2d,
             warnings=warnings,
             fit=fit is not None,
-            pulse=lambda: fit(0) if fit else None,
+            report_progress=lambda: fit(0) if fit else None,
         )

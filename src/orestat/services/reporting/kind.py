@@ -101,6 +101,6 @@ class Report(ABC, Generic[S, R]):
         if spec.dataset:
             fields = {name: getattr(spec, name) for name in ("dataset", "variable", "where", "cap")}
             with suppress(NotFound):
-                found = SamplesSpec(**fields).load_samples(self.catalog, [], flat=False)
+                found = SamplesSpec(**fields).load_samples(self.catalog, [], is_2d=False)
                 return Located(found.xyz, found.values)
         return None

@@ -1,6 +1,11 @@
-"""The `warnings` of datasets, block models and jobs."""
+"""The `warnings` of uploads, downloads and jobs.
 
-from collections.abc import Iterable
+Any code calls `warn`, and whoever serves the request or runs the part is `collecting`.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 
 from pydantic import BaseModel, Field
@@ -19,6 +24,48 @@ class Notice(BaseModel, frozen=True, title="Warning"):
 
 def notice(code: str, detail: str, count: int = 1, examples: Iterable[str] = ()) -> Notice:
     return Notice(code=code, detail=detail, count=count, examples=list(islice(examples, EXAMPLES)))
+
+
+_collected: ContextVar[list[Notice]] = ContextVar("notices")
+
+
+def warn(code: str, detail: str, count: int = 1, examples: Iterable[str] = ()) -> None:
+    """It raises if nobody is collecting, so that no warning is lost in silence."""
+    _collected.get().append(notice(code, detail, count, examples))
+
+
+def pass_on(notices: Iterable[Notice]) -> None:
+    _collected.get().extend(notices)
+
+
+@contextmanager
+def collecting() -> Iterator[list[Notice]]:
+    """The warnings of the block. They go no further, unless the caller passes them on."""
+    notices: list[Notice] = []
+    token = _collected.set(notices)
+    try:
+        yield notices
+    finally:
+        _collected.reset(token)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """For a step whose warnings have been given already, or concern only a trial."""
+    with collecting():
+        yield
+
+
+@contextmanager
+def concerning(subject: str) -> Iterator[None]:
+    """Start each warning of the block with its subject, such as a table or a candidate."""
+    with collecting() as notices:
+        yield
+    pass_on(n.model_copy(update={"detail": f"{subject}: {n.detail}"}) for n in notices)
+
+
+def distinct(notices: Iterable[Notice]) -> list[Notice]:
+    return list({notice.model_dump_json(): notice for notice in notices}.values())
 
 
 def counted(count: int, noun: str) -> str:

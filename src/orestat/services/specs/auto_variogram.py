@@ -42,12 +42,12 @@ def fit_automatically(
     xyz: Floats,
     values: Floats,
     holes: NDArray[Any] | None,
-    flat: bool,
+    is_2d: bool,
     field: str,
     warnings: list[Notice],
     *,
     sill: float | None = None,
-    pulse: Callable[[], None] = lambda: None,
+    report_progress: Callable[[], None] = lambda: None,
 ) -> VariogramSpec:
     """In a worker: the resolved model for samples that `check_fittable` has passed.
 
@@ -55,9 +55,11 @@ def fit_automatically(
     total, as at 1 for normal scores.
     """
     codes = None if holes is None else np.asarray(holes, np.int64)
-    model = automatic_variogram(xyz, values, codes, flat=flat, sill=sill, pulse=pulse)
+    model = automatic_variogram(
+        xyz, values, codes, is_2d=is_2d, sill=sill, keep_alive=report_progress
+    )
     warn_of_doubts(model, len(values), field, warnings)
-    return VariogramSpec.of(model, flat)
+    return VariogramSpec.of(model, is_2d)
 
 
 def warn_of_doubts(model: Variogram, samples: int, subject: str, warnings: list[Notice]) -> None:

@@ -70,7 +70,10 @@ class Spec(BaseModel):
         custom = PydanticCustomError(kind, "{message}", context)
         return InitErrorDetails(type=custom, loc=path, input=error["input"])
 
-    def but(self, **changes: Any) -> Self:
+    def replace(self, **changes: Any) -> Self:
+        """A copy with other values. They are checked with the whole spec, before it is stored."""
+        if unknown := changes.keys() - type(self).model_fields.keys():
+            raise TypeError(f"{type(self).__name__} has no field {unknown.pop()}")
         return self.model_copy(update=changes)
 
 

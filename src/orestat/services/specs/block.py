@@ -23,16 +23,16 @@ else:
     )
 
 
-def edges(size: Size, flat: bool) -> list[float]:
-    return size if isinstance(size, list) else [size] * (2 if flat else 3)
+def edges(size: Size, is_2d: bool) -> list[float]:
+    return size if isinstance(size, list) else [size] * (2 if is_2d else 3)
 
 
-def settle_split(given: list[int] | None, flat: bool, settings: Settings, field: str) -> list[int]:
+def settle_split(given: list[int] | None, is_2d: bool, settings: Settings, field: str) -> list[int]:
     """The points along each axis of a block. A 2-D one has no third axis to divide."""
     split = given or [4, 4, 2]
-    if not flat and len(split) < 3:
+    if not is_2d and len(split) < 3:
         raise Invalid("The blocks are 3-D. Give three counts, such as [4, 4, 2].", field)
-    split = split[:2] if flat else split
+    split = split[:2] if is_2d else split
     if (points := math.prod(split)) > (most := settings.max_discretization):
         detail = f"{points:,} points in a block is above {limit('max_discretization', most)}."
         raise Invalid(f"{detail} [4, 4, 2] is usually enough.", field)

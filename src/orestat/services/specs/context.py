@@ -16,11 +16,11 @@ class Context:
     settings: Settings
     samples: Table
     target: Table
-    flat: bool
+    is_2d: bool
     warnings: list[Notice]
     fit: bool = False
     """Whether to fit automatic variograms, which only a worker has time for."""
-    pulse: Callable[[], None] = field(default=lambda: None)
+    report_progress: Callable[[], None] = field(default=lambda: None)
     """Called often during a fit. It raises if the job must stop."""
     stand_in: VariogramChoice | None = None
     """The automatic variogram of all domains together, for one that has too few samples."""

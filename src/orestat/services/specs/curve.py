@@ -93,7 +93,7 @@ class CurveSpec(Spec, title="GradeCurve"):
             if column not in table.columns:
                 column = model.sibling(column, "estimate") or column
             where = resolve_where(where, catalog, table, "where", warnings)
-            return self.but(column=model.numeric(column, "column"), where=where)
+            return self.replace(column=model.numeric(column, "column"), where=where)
         except Invalid as error:
             raise error.within(field) from None
 
@@ -105,15 +105,15 @@ class CurveSpec(Spec, title="GradeCurve"):
         if self.size is None:
             raise Invalid("This field is required. Give the edges of a block.", "size")
         size = edges(self.size, is_flat(table))
-        flat, source = len(size) == 2, self._source.resolve_samples(catalog, warnings)
-        samples = source.load_samples(catalog, warnings, flat=flat)
+        is_2d, source = len(size) == 2, self._source.resolve_samples(catalog, warnings)
+        samples = source.load_samples(catalog, warnings, is_2d=is_2d)
         if not np.ptp(samples.values):
             detail = f"Every value of {quoted(source.variable)} is {samples.values[0]:g}."
             raise Invalid(f"{detail} A distribution needs some that differ.", "variable")
         variogram = resolve_variogram(
             self.variogram or "auto",
             catalog,
-            flat,
+            is_2d,
             "variogram",
             warnings,
             length_unit=table.length_unit,
@@ -123,14 +123,14 @@ class CurveSpec(Spec, title="GradeCurve"):
         elif not variogram.build().bounded:
             detail = "A power model has no sill, and so no variance of blocks. Use another model."
             raise Invalid(detail, "variogram")
-        return self.but(
+        return self.replace(
             variable=source.variable,
             where=source.where,
             variogram=variogram,
             size=size,
             azimuth=self.azimuth or 0.0,
             discretization=settle_split(
-                self.discretization or [8, 8, 4], flat, settings, "discretization"
+                self.discretization or [8, 8, 4], is_2d, settings, "discretization"
             ),
             decluster=self.decluster and self.decluster.resolve(),
             degree=self.degree or 60,
@@ -143,9 +143,9 @@ class CurveSpec(Spec, title="GradeCurve"):
         spec, samples = self, self._samples(catalog)
         if self.variogram == "auto":
             given = samples.xyz, samples.values, samples.holes, len(self._block.size) == 2
-            spec = spec.but(variogram=fit_automatically(*given, f"{field}.variogram", warnings))
+            spec = spec.replace(variogram=fit_automatically(*given, f"{field}.variogram", warnings))
         if self.decluster:
-            spec = spec.but(decluster=self.decluster.complete(samples.xyz, samples.values))
+            spec = spec.replace(decluster=self.decluster.complete(samples.xyz, samples.values))
         return spec
 
     @property
@@ -156,11 +156,11 @@ class CurveSpec(Spec, title="GradeCurve"):
         return variance_ratio(self.variogram.build(), self._block.support)
 
     def distribution(
-        self, catalog: Catalog, field: str, pulse: Callable[[float], None]
+        self, catalog: Catalog, field: str, report_progress: Callable[[float], None]
     ) -> Distribution:
         if (ratio := self.variance_ratio) is None:
             model = BlockModel(catalog, self.table(catalog, field), self.where)
-            return model.distribution(str(self.column), pulse, f"{field}.where")
+            return model.distribution(str(self.column), report_progress, f"{field}.where")
         samples = self._samples(catalog)
         weights = np.ones(len(samples))
         if self.decluster:
@@ -175,7 +175,7 @@ class CurveSpec(Spec, title="GradeCurve"):
         )
 
     def _samples(self, catalog: Catalog) -> Samples:
-        return self._source.load_samples(catalog, [], flat=len(self._block.size) == 2)
+        return self._source.load_samples(catalog, [], is_2d=len(self._block.size) == 2)
 
     @property
     def _block(self) -> Block:

@@ -38,19 +38,19 @@ class DeclusterSpec(Spec, title="Declustering"):
 
     def resolve(self) -> Self:
         """With its defaults filled in. "auto" is left for `complete`, since it is slow."""
-        return self.but(offsets=self._offsets)
+        return self.replace(offsets=self._offsets)
 
     def complete(
-        self, xyz: Floats, values: Floats, pulse: Callable[[float], None] = lambda _: None
+        self, xyz: Floats, values: Floats, report_progress: Callable[[float], None] = lambda _: None
     ) -> Self:
         """With the size that "auto" stands for on these samples."""
-        cell = self.scan(xyz, values, pulse).cell if self.cell == "auto" else self.cell
-        return self.but(cell=cell, offsets=self._offsets)
+        cell = self.scan(xyz, values, report_progress).cell if self.cell == "auto" else self.cell
+        return self.replace(cell=cell, offsets=self._offsets)
 
     def scan(
-        self, xyz: Floats, values: Floats, pulse: Callable[[float], None] = lambda _: None
+        self, xyz: Floats, values: Floats, report_progress: Callable[[float], None] = lambda _: None
     ) -> CellScan:
-        return choose_cell(xyz, values, self.origin, self._offsets, pulse)
+        return choose_cell(xyz, values, self.origin, self._offsets, report_progress)
 
     def weights(self, xyz: Floats, values: Floats) -> Floats:
         """A weight for each of the (n, 3) samples. They add up to 1."""

@@ -68,7 +68,7 @@ class DomainsSpec(Spec, Generic[Override]):
                 " a domaining job, and use what that makes as the target.",
                 f"{field}.{'target_column' if self.target_column else 'column'}",
             ) from None
-        return self.but(column=column, target_column=other)
+        return self.replace(column=column, target_column=other)
 
     def split(
         self, catalog: Catalog, table: Table, samples: Samples, field: str, warnings: list[Notice]

@@ -75,11 +75,11 @@ class ProductSpec(Spec):
             usual, name = _USUAL_PRICE_UNITS[unit]
             detail = f"Took {field}.price to be per {name}. Set {field}.price_unit if it is not."
             warnings.append(notice("price_unit_assumed", detail))
-            spec = spec.but(price_unit=usual)
+            spec = spec.replace(price_unit=usual)
         if self.recovery is None:
             detail = f"Took a recovery of {recovery:g}. Set {field}.recovery to choose another."
             warnings.append(notice("recovery_assumed", detail))
-            spec = spec.but(recovery=recovery)
+            spec = spec.replace(recovery=recovery)
         return spec
 
     def product(self, unit: str) -> Product:

@@ -56,9 +56,9 @@ class Oriented(Spec):
             if self.axes:
                 detail = f"Only Datamine's angles have axes, and the convention is {convention}."
                 raise Invalid(f"{detail} Set convention to datamine.", f"{field}.axes")
-            return self.but(convention=convention)
+            return self.replace(convention=convention)
         axes = self.axes or (within and within.axes) or list(DATAMINE_AXES)
-        return self.but(convention=convention, axes=axes)
+        return self.replace(convention=convention, axes=axes)
 
     def gslib(self, angles: list[float]) -> list[float]:
         """Angles in this convention as GSLIB's, which `ellipsoid` and `check_axes` take."""
@@ -73,10 +73,10 @@ def ellipsoid(radii: Radii, angles: list[float], factor: float = 1) -> Ellipsoid
     return Ellipsoid((major, semi, minor), (angles[0], angles[1], angles[2]))
 
 
-def check_axes(radii: Radii, angles: list[float], flat: bool, field: str) -> None:
+def check_axes(radii: Radii, angles: list[float], is_2d: bool, field: str) -> None:
     """Two radii describe an ellipse in plan, and say nothing of what lies above and below."""
-    if isinstance(radii, list) and len(radii) == 2 and (not flat or any(angles[1:])):
-        reason = "it has a dip or a rake" if flat else "the job is 3-D"
+    if isinstance(radii, list) and len(radii) == 2 and (not is_2d or any(angles[1:])):
+        reason = "it has a dip or a rake" if is_2d else "the job is 3-D"
         raise Invalid(
             f"Two lengths describe an ellipse in plan, but {reason}. Give three:"
             " [major, semi-major, minor], with null for an infinite one.",

@@ -65,13 +65,13 @@ class Estimators:
         pool, method = domain.pool, domain.method
         if self._folds is not None:
             pool = replace(pool, folds=self._folds[domain.samples.rows])
-        built = method.build(self._context.flat)
+        built = method.build(self._context.is_2d)
         return Estimator(pool, built, build_passes(domain.search), self._support)
 
     def seconds_per_target(self) -> float:
-        flat, points = self._context.flat, len(self._support)
+        is_2d, points = self._context.is_2d, len(self._support)
         return max(
-            seconds_per_target(d.method.build(flat), build_passes(d.search), len(d.pool), points)
+            seconds_per_target(d.method.build(is_2d), build_passes(d.search), len(d.pool), points)
             for d in self.domains
         )
 
@@ -104,7 +104,12 @@ class Estimators:
         return Sites(xyz, drift, None if self._folds is None else self._folds[slice(*span)])
 
     def estimate(
-        self, piece: Piece, codes: Integers, pulse: Callable[[float], None], *, detailed: bool
+        self,
+        piece: Piece,
+        codes: Integers,
+        report_progress: Callable[[float], None],
+        *,
+        detailed: bool,
     ) -> Estimates:
         out, xyz, order = (
             Estimates.blank(len(codes), detailed=detailed),
@@ -121,11 +126,11 @@ class Estimators:
             rows = order[codes[order] == code] if self._recipe.domains else order
 
             def report(share: float, before: int = done, size: int = len(rows)) -> None:
-                pulse((before + share * size) / len(order))
+                report_progress((before + share * size) / len(order))
 
             if len(rows):
                 sites = self.sites(domain, piece, xyz)
-                estimator.estimate(sites, rows, out=out, threads=threads, pulse=report)
+                estimator.estimate(sites, rows, out=out, threads=threads, report_progress=report)
             done += len(rows)
         return out
 
@@ -139,7 +144,7 @@ def settle_discretization(
         if given and math.prod(given) > 1:
             raise Invalid("A dataset's points have no size. Remove it, or use a grid.", field)
         return given or [1, 1, 1]
-    if given and len(given) < 3 and not context.flat:
+    if given and len(given) < 3 and not context.is_2d:
         raise Invalid("The grid is 3-D. Give three counts, such as [4, 4, 2].", field)
     sized = [m for m in recipe.methods if not isinstance(m, LocalMean | NearestNeighbor)]
     split = given or ([4, 4, 2] if any(isinstance(m, KrigingSpec) for m in sized) else [1, 1, 1])
@@ -147,7 +152,7 @@ def settle_discretization(
         detail = "This method works at centroids, so discretization was ignored."
         warnings.append(notice("discretization_ignored", detail))
         split = [1, 1, 1]
-    if context.flat:
+    if context.is_2d:
         if given and math.prod(split[2:]) > 1:
             detail = "The job is 2-D, so the third count of discretization was ignored."
             warnings.append(notice("discretization_flattened", detail))

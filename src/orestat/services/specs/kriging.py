@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 from orestat.core.arrays import Floats
 from orestat.core.estimation.drift import Drift
 from orestat.core.estimation.kriging import KrigingMethod
-from orestat.core.estimation.sites import Pool
+from orestat.core.estimation.sites import DomainSamples
 from orestat.core.estimation.system import POINT
 from orestat.core.variography.model import Variogram
 from orestat.services.data.catalog import find_column
@@ -37,12 +37,12 @@ class KrigingSpec(Spec):
         """None until it has been fitted."""
         return self.variogram.build() if isinstance(self.variogram, VariogramSpec) else None
 
-    def resolve(self, own: Pool, context: Context, field: str) -> Self:
-        flat, at, unit = context.flat, f"{field}.variogram", context.samples.length_unit
+    def resolve(self, own: DomainSamples, context: Context, field: str) -> Self:
+        is_2d, at, unit = context.is_2d, f"{field}.variogram", context.samples.length_unit
         variogram = resolve_variogram(
             self.variogram,
             context.catalog,
-            flat,
+            is_2d,
             at,
             context.warnings,
             transform=self.transform,
@@ -53,12 +53,12 @@ class KrigingSpec(Spec):
         if self.needs_sill and variogram != "auto" and not variogram.build().bounded:
             detail = f"{self.type} needs a sill, which a power model lacks. Use ordinary_kriging."
             raise Invalid(detail, at)
-        return self.but(variogram=variogram)
+        return self.replace(variogram=variogram)
 
     def _automatic(
-        self, own: Pool, context: Context, field: str
+        self, own: DomainSamples, context: Context, field: str
     ) -> VariogramSpec | Literal["auto"]:
-        values = self._stationary(own, context.flat)
+        values = self._stationary(own, context.is_2d)
         if context.stand_in is None or (len(own) >= _LEAST_IN_DOMAIN and np.ptp(values)):
             check_fittable(own.xyz, values, field)
             if context.fit:
@@ -66,10 +66,10 @@ class KrigingSpec(Spec):
                     own.xyz,
                     values,
                     own.holes,
-                    context.flat,
+                    context.is_2d,
                     field,
                     context.warnings,
-                    pulse=context.pulse,
+                    report_progress=context.report_progress,
                 )
         elif isinstance(context.stand_in, VariogramSpec):
             detail = (
@@ -80,9 +80,9 @@ class KrigingSpec(Spec):
             return context.stand_in
         return "auto"
 
-    def _stationary(self, own: Pool, flat: bool) -> Floats:
+    def _stationary(self, own: DomainSamples, is_2d: bool) -> Floats:
         """What the variogram describes: the values or their logarithms, less any drift."""
-        if drift := self._options(flat).get("drift"):
+        if drift := self._options(is_2d).get("drift"):
             terms = drift.at(own, drift.frame(own), POINT)
             terms, values = terms - terms.mean(axis=0), own.values - own.values.mean()
             terms /= np.maximum(np.abs(terms).max(axis=0), 1e-300)
@@ -90,13 +90,13 @@ class KrigingSpec(Spec):
             return residuals if np.ptp(residuals) > 1e-10 * np.ptp(values) else 0 * residuals
         return np.log(own.values) if self.transform == "log" else own.values
 
-    def _options(self, flat: bool) -> dict[str, Any]:
+    def _options(self, is_2d: bool) -> dict[str, Any]:
         return {}
 
-    def build(self, flat: bool) -> KrigingMethod:
+    def build(self, is_2d: bool) -> KrigingMethod:
         model = self.model
         assert model, "fit it first"
-        return KrigingMethod(variogram=model, **self._options(flat))
+        return KrigingMethod(variogram=model, **self._options(is_2d))
 
 
 class OrdinaryKriging(KrigingSpec):
@@ -116,7 +116,7 @@ class SimpleKriging(KrigingSpec):
 
     needs_sill = True
 
-    def resolve(self, own: Pool, context: Context, field: str) -> Self:
+    def resolve(self, own: DomainSamples, context: Context, field: str) -> Self:
         spec = super().resolve(own, context, field)
         if spec.mean is not None:
             return spec
@@ -126,9 +126,9 @@ class SimpleKriging(KrigingSpec):
             f" biases. Set {field}.mean to choose another."
         )
         context.warnings.append(notice("mean_assumed", detail))
-        return spec.but(mean=mean)
+        return spec.replace(mean=mean)
 
-    def _options(self, flat: bool) -> dict[str, Any]:
+    def _options(self, is_2d: bool) -> dict[str, Any]:
         return {"mean": self.mean}
 
 
@@ -140,8 +140,8 @@ class UniversalKriging(KrigingSpec):
     degree: Annotated[Count, Field(le=2)] = 1
     """1 for a linear drift, or 2 for a full quadratic."""
 
-    def _options(self, flat: bool) -> dict[str, Any]:
-        return {"drift": Drift(degree=self.degree, dimensions=2 if flat else 3)}
+    def _options(self, is_2d: bool) -> dict[str, Any]:
+        return {"drift": Drift(degree=self.degree, dimensions=2 if is_2d else 3)}
 
 
 class ExternalDriftKriging(KrigingSpec):
@@ -170,11 +170,11 @@ class ExternalDriftKriging(KrigingSpec):
                 raise Invalid(detail, (*field.split("."), "drift", i))
         return names
 
-    def resolve(self, own: Pool, context: Context, field: str) -> Self:
+    def resolve(self, own: DomainSamples, context: Context, field: str) -> Self:
         self.drift_columns(context.target, context, field)
         return super().resolve(own, context, field)
 
-    def _options(self, flat: bool) -> dict[str, Any]:
+    def _options(self, is_2d: bool) -> dict[str, Any]:
         return {"drift": Drift(degree=0)}
 
 
@@ -188,7 +188,7 @@ class LognormalKriging(KrigingSpec):
 
     transform, needs_sill = "log", True
 
-    def check_values(self, pool: Pool, field: str) -> None:
+    def check_values(self, pool: DomainSamples, field: str) -> None:
         if len(low := np.flatnonzero(pool.values <= 0)):
             raise Invalid(
                 f"A logarithm needs a value above 0, which {counted(len(low), 'sample')} lack, such"
@@ -197,7 +197,7 @@ class LognormalKriging(KrigingSpec):
                 field,
             )
 
-    def resolve(self, own: Pool, context: Context, field: str) -> Self:
+    def resolve(self, own: DomainSamples, context: Context, field: str) -> Self:
         spec = super().resolve(own, context, field)
         spread = float(np.log(own.values).var())
         if (model := spec.model) and len(own) >= 30 and not spread / 3 < model.sill < spread * 3:
@@ -210,7 +210,7 @@ class LognormalKriging(KrigingSpec):
             context.warnings.append(notice("sill_unlike_logarithms", detail))
         return spec
 
-    def _options(self, flat: bool) -> dict[str, Any]:
+    def _options(self, is_2d: bool) -> dict[str, Any]:
         return {"lognormal": True, "mean": self.log_mean}
 
 
@@ -222,5 +222,5 @@ class LocalMean(KrigingSpec):
 
     needs_sill = True
 
-    def _options(self, flat: bool) -> dict[str, Any]:
+    def _options(self, is_2d: bool) -> dict[str, Any]:
         return {"of_mean": True}

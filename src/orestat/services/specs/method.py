@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, StrictBool
 
 from orestat.core.estimation import interpolators
-from orestat.core.estimation.sites import Pool
+from orestat.core.estimation.sites import DomainSamples
 from orestat.services.errors import Invalid
 from orestat.services.specs.base import Count, Spec, tagged
 from orestat.services.specs.context import Context
@@ -27,7 +27,7 @@ class _Interpolation(Spec):
     def model(self) -> None:
         return None
 
-    def resolve(self, own: Pool, context: Context, field: str) -> Self:
+    def resolve(self, own: DomainSamples, context: Context, field: str) -> Self:
         return self
 
 
@@ -41,7 +41,7 @@ class InverseDistance(_Interpolation):
     anisotropic: StrictBool = True
     """Measure distance in the search's ellipsoid. If false, in a straight line."""
 
-    def build(self, flat: bool) -> interpolators.InverseDistance:
+    def build(self, is_2d: bool) -> interpolators.InverseDistance:
         return interpolators.InverseDistance(self.power, self.anisotropic)
 
 
@@ -51,7 +51,7 @@ class NearestNeighbor(_Interpolation):
     type: Literal["nearest_neighbor"]
     """Names this method."""
 
-    def build(self, flat: bool) -> interpolators.NearestNeighbor:
+    def build(self, is_2d: bool) -> interpolators.NearestNeighbor:
         return interpolators.NearestNeighbor()
 
 
@@ -65,8 +65,8 @@ class LocalPolynomial(_Interpolation):
     power: Power = 2.0
     """The weights are (1 - R)^power, where R is 1 at the edge of the search."""
 
-    def build(self, flat: bool) -> interpolators.LocalPolynomial:
-        return interpolators.LocalPolynomial(self.degree, self.power, 2 if flat else 3)
+    def build(self, is_2d: bool) -> interpolators.LocalPolynomial:
+        return interpolators.LocalPolynomial(self.degree, self.power, 2 if is_2d else 3)
 
 
 class RadialBasis(_Interpolation):
@@ -92,7 +92,7 @@ class RadialBasis(_Interpolation):
     """Measure distance in the search's ellipsoid, along its longest axis. If false, in a straight
     line."""
 
-    def resolve(self, own: Pool, context: Context, field: str) -> Self:
+    def resolve(self, own: DomainSamples, context: Context, field: str) -> Self:
         if self.shape == 0 and self.kernel in ("inverse_multiquadric", "gaussian", "multilog"):
             raise Invalid(f"The {self.kernel} kernel needs a shape above 0.", f"{field}.shape")
         if self.shape is not None:
@@ -102,9 +102,9 @@ class RadialBasis(_Interpolation):
         probes = own.xyz[:: len(own) // 2000 + 1]
         gaps = KDTree(own.xyz, balanced_tree=False).query(probes, [2])[0] if len(own) > 1 else [1]
         share = 0.2 if self.kernel in ("multiquadric", "multilog") else 1
-        return self.but(shape=float(f"{share * np.median(gaps):.3g}"))
+        return self.replace(shape=float(f"{share * np.median(gaps):.3g}"))
 
-    def build(self, flat: bool) -> interpolators.RadialBasis:
+    def build(self, is_2d: bool) -> interpolators.RadialBasis:
         kernel = "linear" if (self.kernel, self.shape) == ("multiquadric", 0) else self.kernel
         return interpolators.RadialBasis(kernel, self.shape or 1, self.anisotropic)
 

@@ -9,7 +9,7 @@ import numpy as np
 from orestat.core.arrays import Flags
 from orestat.core.estimation.estimator import uses_every_sample
 from orestat.core.estimation.search import Search
-from orestat.core.estimation.sites import Pool
+from orestat.core.estimation.sites import DomainSamples
 from orestat.core.geometry.duplicates import first_at_location
 from orestat.services.errors import Invalid, quoted
 from orestat.services.runtime.notices import notice
@@ -53,7 +53,7 @@ class Domain:
     cap: float | None
     samples: Samples
     """Its own and those that it borrows: capped, and with duplicates averaged."""
-    pool: Pool
+    pool: DomainSamples
 
     @property
     def own(self) -> Flags:
@@ -120,27 +120,27 @@ class Recipe(Spec):
         spec = self
         if self.domains:
             tables = context.catalog, context.samples, context.target
-            spec = self.but(domains=self.domains.resolve(*tables, f"{prefix}domains"))
+            spec = self.replace(domains=self.domains.resolve(*tables, f"{prefix}domains"))
         # After submission, only the fits have anything new to say.
         quiet = replace(context, warnings=[])
         domains = spec.divide(samples, quiet if context.fit else context, prefix)
         if spec.domains is None:
             whole = spec._settled(domains[0], context, prefix)
-            return spec.but(method=whole.method, search=whole.search)
+            return spec.replace(method=whole.method, search=whole.search)
         pooled = None
         with suppress(Invalid):  # these are only defaults, and need not suit every domain
-            everything = spec.but(domains=None).divide(samples, quiet)[0]
+            everything = spec.replace(domains=None).divide(samples, quiet)[0]
             pooled = spec._settled(everything, quiet, prefix).method
         overrides = {d.name: spec._settled(d, context, prefix, pooled) for d in domains}
         if isinstance(spec.method, KrigingSpec) and isinstance(pooled, KrigingSpec):
-            spec = spec.but(method=spec.method.but(variogram=pooled.variogram))
+            spec = spec.replace(method=spec.method.replace(variogram=pooled.variogram))
         assert spec.domains is not None
-        return spec.but(domains=spec.domains.but(overrides=overrides))
+        return spec.replace(domains=spec.domains.replace(overrides=overrides))
 
     def _settled(
         self, domain: Domain, context: Context, prefix: str, pooled: Method | None = None
     ) -> DomainSettings:
-        method, search, flat = domain.method, domain.search, context.flat
+        method, search, is_2d = domain.method, domain.search, context.is_2d
         own = domain.pool if domain.own.all() or not domain.own.any() else domain.pool[domain.own]
         at_method, at_search = (
             self._path(prefix, domain.name, s) + s for s in ("method", "search")
@@ -153,18 +153,18 @@ class Recipe(Spec):
         fitted = getattr(method, "variogram", None)
         if self.domains and domain.name and isinstance(fitted, FittedVariogram):
             place = self.domains.column, domain.name, context.catalog, f"{at_method}.variogram"
-            method = method.but(variogram=fitted.within(*place))
+            method = method.replace(variogram=fitted.within(*place))
         method = method.resolve(own, context, at_method)
         passes = named_passes(search, at_search)
         for field, one in passes.items():
-            one.check(flat, own.holes is not None, field)
+            one.check(is_2d, own.holes is not None, field)
             if not context.fit:
                 _compare_conventions(method, one, field, context)
         if method.model or not isinstance(method, KrigingSpec):
-            found = [p.resolve(method.model, flat, context.warnings, f) for f, p in passes.items()]
+            found = [p.resolve(method.model, is_2d, context.warnings, f) for f, p in passes.items()]
             search = found if isinstance(search, list) else found[0] if found else "all"
         _check_size(method, passes, domain.pool, context.settings, at_search)
-        return DomainSettings().but(method=method, search=search, cap=domain.cap)
+        return DomainSettings().replace(method=method, search=search, cap=domain.cap)
 
 
 def _domain(
@@ -199,7 +199,7 @@ def _domain(
         # Ties go to the earlier row, whichever domain it is in.
         order = np.flatnonzero(kept)[np.argsort(samples.rows[kept])]
         samples, reach = samples[order], reach[order]
-    pool = Pool(
+    pool = DomainSamples(
         samples.xyz,
         drift=None if drift is None else drift[samples.rows],
         values=samples.values,
@@ -221,12 +221,12 @@ def _compare_conventions(method: Method, search: PassSpec, field: str, context: 
 
 
 def _check_size(
-    method: Method, passes: dict[str, PassSpec], pool: Pool, settings: Settings, field: str
+    method: Method, passes: dict[str, PassSpec], pool: DomainSamples, settings: Settings, field: str
 ) -> None:
     """Refuse a matrix that would not fit in memory."""
     n, dense = len(pool), isinstance(method, KrigingSpec) and pool.reach is None
     searches: dict[str, Search | None] = {
-        path: one.but(bounded=bool(one.radii) if one.bounded is None else one.bounded).build()
+        path: one.replace(bounded=bool(one.radii) if one.bounded is None else one.bounded).build()
         for path, one in passes.items()
     }
     for path, search in (searches or {field: None}).items():

@@ -85,7 +85,7 @@ class RuleSpec(Spec):
             f" suit this deposit. Set {field}.measured and {field}.indicated."
         )
         warnings.append(notice("limits_assumed", detail))
-        return self.but(measured=limits[0], indicated=limits[1])
+        return self.replace(measured=limits[0], indicated=limits[1])
 
     @property
     def limits(self) -> list[float]:
@@ -145,8 +145,8 @@ class SquareRule(SquareSettings, RuleSpec):
     usual_meters = (40, 80)
 
     def thresholds(self, block: Block, variogram: Variogram) -> list[float]:
-        given, flat = self.search or PassSpec(), len(block.size) == 2
-        search = None if given == "all" else given.resolve(variogram, flat, []).build()
+        given, is_2d = self.search or PassSpec(), len(block.size) == 2
+        search = None if given == "all" else given.resolve(variogram, is_2d, []).build()
         simple = (self.kriging or "").startswith("simple")
         options: dict[str, Any] = {"sample_length": self.sample_length, "search": search}
         variances = [

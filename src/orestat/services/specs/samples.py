@@ -120,16 +120,16 @@ class SamplesSpec(Spec):
                 "variable",
             )
         where = resolve_where(self.where, catalog, table, "where", warnings)
-        return self.but(variable=variable, where=where)
+        return self.replace(variable=variable, where=where)
 
-    def load_samples(self, catalog: Catalog, warnings: list[Notice], *, flat: bool) -> Samples:
-        """The selected rows that have a value, capped, and moved to z = 0 if the job is `flat`."""
+    def load_samples(self, catalog: Catalog, warnings: list[Notice], *, is_2d: bool) -> Samples:
+        """The selected rows that have a value, capped, and moved to z = 0 if the job is `is_2d`."""
         table = self.table(catalog)
         chosen = select(self.where, partial(catalog.read, table), table.rows)
         if not chosen.any():
             raise Invalid("No row of the dataset meets these conditions. Widen them.", "where")
         column, xyz = catalog.read(table, self.variable), catalog.coordinates(table)
-        if flat:
+        if is_2d:
             xyz[:, 2] = 0
         rows, blank = (np.flatnonzero(chosen & m) for m in (~column.missing, column.missing))
         if not len(rows):

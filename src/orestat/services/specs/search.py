@@ -46,25 +46,29 @@ class SearchSpec(Oriented, title="Search"):
         return self
 
     def resolve(
-        self, variogram: Variogram | None, flat: bool, warnings: list[Notice], field: str = "search"
+        self,
+        variogram: Variogram | None,
+        is_2d: bool,
+        warnings: list[Notice],
+        field: str = "search",
     ) -> Self:
         """Fill in the ellipsoid from the variogram where the spec leaves it open."""
         spec = self.oriented(field)
         if self.angles is None:
-            spec = spec.but(convention="gslib", axes=None)
+            spec = spec.replace(convention="gslib", axes=None)
         if self.radii is None and variogram is None:
             if self.bounded:
                 raise Invalid(
                     "This method has no range to bound it by. Give radii.", f"{field}.radii"
                 )
-            return spec.but(bounded=False)
+            return spec.replace(bounded=False)
         turn = list(variogram.reach().angles) if variogram else [0.0, 0.0, 0.0]
         if self.radii is None:
             assert variogram is not None
             radii = list(variogram.reach().radii)
-            return spec.but(radii=radii, angles=self.angles or turn, bounded=bool(self.bounded))
+            return spec.replace(radii=radii, angles=self.angles or turn, bounded=bool(self.bounded))
         angles = self.angles or [0.0, 0.0, 0.0]
-        check_axes(self.radii, spec.gslib(angles), flat, f"{field}.radii")
+        check_axes(self.radii, spec.gslib(angles), is_2d, f"{field}.radii")
         if (
             isinstance(self.radii, list)
             and len(set(self.radii)) > 1
@@ -76,7 +80,7 @@ class SearchSpec(Oriented, title="Search"):
                 f" turned by {turn}. Set {field}.angles if they should agree."
             )
             warnings.append(notice("search_not_rotated", detail))
-        return spec.but(angles=angles, bounded=self.bounded is not False)
+        return spec.replace(angles=angles, bounded=self.bounded is not False)
 
     @property
     def turn(self) -> list[float]:
@@ -117,19 +121,19 @@ class PassSpec(SearchSpec, title="SearchPass"):
     high_grade: HighGradeSpec | None = None
     """A shorter reach for high grades. Default: none."""
 
-    def check(self, flat: bool, has_holes: bool, field: str) -> None:
+    def check(self, is_2d: bool, has_holes: bool, field: str) -> None:
         """Refuse rules that no target could meet. It needs no variogram."""
         if self.radii is not None:
-            check_axes(self.radii, self.oriented(field).turn, flat, f"{field}.radii")
+            check_axes(self.radii, self.oriented(field).turn, is_2d, f"{field}.radii")
         if self.high_grade:
-            check_axes(self.high_grade.radii, self.turn, flat, f"{field}.high_grade.radii")
+            check_axes(self.high_grade.radii, self.turn, is_2d, f"{field}.high_grade.radii")
         if (self.max_per_hole or self.min_holes > 1) and not has_holes:
             raise Invalid(
                 "The dataset names no holes. Upload it with options.columns.hole, or remove this.",
                 f"{field}.{'max_per_hole' if self.max_per_hole else 'min_holes'}",
             )
         most = MAX_SAMPLES if self.max_samples == "all" else self.max_samples
-        most = min(most, (self.max_per_octant or most) * (4 if flat else 8))
+        most = min(most, (self.max_per_octant or most) * (4 if is_2d else 8))
         for name, least in (("min_samples", self.min_samples), ("min_holes", self.min_holes)):
             if least > most:
                 detail = f"No target can get more than {most} samples in this search. Lower it."

@@ -68,8 +68,8 @@ class TargetSpec(Spec, title="Target"):
     def flattens(self, catalog: Catalog, samples: Table) -> bool:
         """Whether a job from these samples onto this target is 2-D."""
         stored = self._stored(catalog)
-        flat = is_flat(stored) if stored else self.grid is not None and len(self.grid.size) == 2
-        return flat or is_flat(samples)
+        is_2d = is_flat(stored) if stored else self.grid is not None and len(self.grid.size) == 2
+        return is_2d or is_flat(samples)
 
     def resolve(
         self,
@@ -83,7 +83,7 @@ class TargetSpec(Spec, title="Target"):
         """Check the target against the samples, and fit an open grid to their (n, 3) `extent`."""
         spec = self
         if self.grid:
-            spec = self.but(grid=GridSpec.of(self.grid.cover(extent, settings, "target.grid")))
+            spec = self.replace(grid=GridSpec.of(self.grid.cover(extent, settings, "target.grid")))
         table = spec.open(catalog, samples).table
         if table.length_unit != samples.length_unit:
             raise Invalid(
@@ -105,7 +105,9 @@ class TargetSpec(Spec, title="Target"):
             warnings.append(
                 notice("z_ignored", "The samples are 2-D, so the target's z was ignored.")
             )
-        return spec.but(where=resolve_where(self.where, catalog, table, "target.where", warnings))
+        return spec.replace(
+            where=resolve_where(self.where, catalog, table, "target.where", warnings)
+        )
 
     def open(self, catalog: Catalog, samples: Table) -> "Target":
         table = self._stored(catalog)
@@ -160,9 +162,9 @@ class Target:
     def noun(self) -> str:
         return "block" if self.table.grid else "point"
 
-    def piece(self, start: int, stop: int, *, flat: bool) -> Piece:
+    def piece(self, start: int, stop: int, *, is_2d: bool) -> Piece:
         xyz = self.catalog.coordinates(self.table, start, stop)
-        if flat:
+        if is_2d:
             xyz[:, 2] = 0
         selected = select(
             self.where, lambda name: self.catalog.read(self.table, name, start, stop), stop - start

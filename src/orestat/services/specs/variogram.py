@@ -7,7 +7,7 @@ from uuid import UUID
 from pydantic import BaseModel, Discriminator, Field, Tag, model_validator
 
 from orestat.core.variography.model import Structure, Variogram
-from orestat.core.variography.shapes import RANGE_PER_SCALE
+from orestat.core.variography.shapes import MODELS, SHAPES
 from orestat.services.data.catalog import Catalog
 from orestat.services.errors import Invalid, quoted, suggest
 from orestat.services.runtime.notices import Notice, notice
@@ -16,7 +16,10 @@ from orestat.services.specs.domains import DomainName
 from orestat.services.specs.ellipsoid import Angles, Oriented, Radii, check_axes, ellipsoid
 
 Variance = Annotated[float, Field(strict=True, ge=0, le=1e40)]
-Model = Literal["spherical", "exponential", "gaussian", "cubic", "power"]
+if TYPE_CHECKING:
+    Model = str
+else:
+    Model = Literal[MODELS]
 RangeType = Literal["practical", "scale"]
 Transform = Literal["none", "log", "normal_score"]
 
@@ -48,7 +51,7 @@ class StructureSpec(Oriented, title="Structure"):
         return self
 
     def build(self) -> Structure:
-        factor = RANGE_PER_SCALE.get(self.model, 1) if self.range_type == "scale" else 1
+        factor = SHAPES[self.model].range_per_scale if self.range_type == "scale" else 1
         ranges = ellipsoid(self.ranges, self.gslib(self.angles), factor)
         return Structure(
             model=self.model, sill=self.sill, ranges=ranges, exponent=self.exponent or 1
@@ -72,25 +75,27 @@ class VariogramSpec(Oriented, title="Variogram"):
             raise ValueError("The total sill is 0. Give a nugget, or a structure with a sill.")
         return self
 
-    def resolve(self, flat: bool, field: str) -> Self:
+    def resolve(self, is_2d: bool, field: str) -> Self:
         """Check the model against the job's dimensions, and fill in each structure's defaults."""
         spec, structures = self.oriented(field), []
         for i, given in enumerate(self.structures):
             s = given.oriented(f"{field}.structures.{i}", spec)
-            check_axes(s.ranges, s.gslib(s.angles), flat, f"{field}.structures.{i}.ranges")
+            check_axes(s.ranges, s.gslib(s.angles), is_2d, f"{field}.structures.{i}.ranges")
             exponent = (s.exponent or 1.0) if s.model == "power" else None
-            structures.append(s.but(range_type=s.range_type or self.range_type, exponent=exponent))
-        return spec.but(structures=structures)
+            structures.append(
+                s.replace(range_type=s.range_type or self.range_type, exponent=exponent)
+            )
+        return spec.replace(structures=structures)
 
     def build(self) -> Variogram:
         return Variogram(nugget=self.nugget, structures=tuple(s.build() for s in self.structures))
 
     @classmethod
-    def of(cls, variogram: Variogram, flat: bool) -> Self:
+    def of(cls, variogram: Variogram, is_2d: bool) -> Self:
         """A fitted model as a resolved spec."""
         structures = []
         for s in variogram.structures:
-            radii = [max(r, 1e-9) if r < math.inf else None for r in s.ranges.radii[: 3 - flat]]
+            radii = [max(r, 1e-9) if r < math.inf else None for r in s.ranges.radii[: 3 - is_2d]]
             structures.append(
                 StructureSpec.model_validate(
                     {
@@ -102,7 +107,7 @@ class VariogramSpec(Oriented, title="Variogram"):
                     }
                 )
             )
-        return cls(nugget=variogram.nugget, structures=structures).resolve(flat, "variogram")
+        return cls(nugget=variogram.nugget, structures=structures).resolve(is_2d, "variogram")
 
 
 class FittedVariogram(Spec):
@@ -120,7 +125,7 @@ class FittedVariogram(Spec):
         if self.domain is None and job.spec["kind"] == "variogram" and job.result:
             alike = (job.spec["domains"] or {}).get("column") == column
             if alike and job.result["domains"].get(domain, {}).get("model"):
-                return self.but(domain=domain)
+                return self.replace(domain=domain)
         return self
 
 
@@ -150,7 +155,7 @@ else:
 def resolve_variogram(
     choice: VariogramChoice,
     catalog: Catalog,
-    flat: bool,
+    is_2d: bool,
     field: str,
     warnings: list[Notice],
     *,
@@ -164,7 +169,7 @@ def resolve_variogram(
     if isinstance(choice, str):
         return choice
     if isinstance(choice, VariogramSpec):
-        return choice.resolve(flat, field)
+        return choice.resolve(is_2d, field)
     job = catalog.job(choice.job, at := f"{field}.job")
     if job.spec["kind"] != "variogram":
         raise Invalid(f"That job's kind is {job.spec['kind']}. Name a variogram job.", at)
@@ -175,10 +180,10 @@ def resolve_variogram(
     if length_unit not in (None, unit := job.result["length_unit"]):
         detail = f"That job's ranges are in {unit}, and these data are in {length_unit}."
         raise Invalid(f"{detail} Fit a variogram to data in {length_unit}.", at)
-    if job.result["dimensions"] == 2 and not flat:
+    if job.result["dimensions"] == 2 and not is_2d:
         detail = "That job was 2-D, so its model says nothing of the vertical, and this one is 3-D."
         raise Invalid(f"{detail} Fit a variogram in 3-D, or give a model with three ranges.", at)
-    model = VariogramSpec.model_validate(fitted).resolve(flat, field)
+    model = VariogramSpec.model_validate(fitted).resolve(is_2d, field)
     _compare_transforms(job.spec["transform"], transform, model.build().sill, at, warnings)
     return model
 

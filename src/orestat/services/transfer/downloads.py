@@ -11,7 +11,7 @@ from orestat.services.data.catalog import AXES, Catalog, grid_of
 from orestat.services.data.wildcards import expand_columns, split_list
 from orestat.services.errors import quoted
 from orestat.services.runtime.backend import Backend
-from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.runtime.notices import Notice, collecting, counted, warn
 from orestat.services.runtime.store import columns as column_store
 from orestat.services.runtime.store.database import Database
 from orestat.services.runtime.store.tables import Collection, Table
@@ -30,7 +30,7 @@ Format = Literal[TableFormat, "vtk", "omf", "vulcan", "datamine"]
 class Writer(NamedTuple):
     ending: str
     media_type: str
-    write: Callable[[Source, list[Notice]], Iterator[bytes]]
+    write: Callable[[Source], Iterator[bytes]]
 
 
 FORMATS: dict[Format, Writer] = {
@@ -60,10 +60,10 @@ def download(
 ) -> Download:
     """A mistake in the request is raised now; the content reads the database as it is consumed."""
     table = Catalog(backend.database).table(collection, id)
-    warnings: list[Notice] = []
-    source = open_source(backend.database, table, _choose(table, columns, warnings))
     writer = FORMATS[format]
-    content = started(writer.write(source, warnings))
+    with collecting() as warnings:
+        source = open_source(backend.database, table, _choose(table, columns))
+        content = started(writer.write(source))
     return Download(f"{table.name}.{writer.ending}", writer.media_type, content, warnings)
 
 
@@ -82,12 +82,12 @@ def started(pieces: Iterator[bytes]) -> Iterator[bytes]:
     return content()
 
 
-def _choose(table: Table, columns: str | None, warnings: list[Notice]) -> list[str]:
+def _choose(table: Table, columns: str | None) -> list[str]:
     if entries := split_list(table, columns or ""):
         return [name for entry in entries for name in expand_columns(table, entry, "columns")]
     if left := [name for name, column in table.columns.items() if column.usage == "realization"]:
         detail = f"Left out {counted(len(left), 'realization')}. columns=* brings them too."
-        warnings.append(notice("realizations_left_out", detail, len(left), map(quoted, left)))
+        warn("realizations_left_out", detail, len(left), map(quoted, left))
     return [name for name, column in table.columns.items() if column.usage != "realization"]
 
 

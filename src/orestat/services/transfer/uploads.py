@@ -5,7 +5,7 @@ from uuid import uuid4
 from orestat.core.series import Series
 from orestat.services.data.catalog import AXES
 from orestat.services.runtime.backend import Backend
-from orestat.services.runtime.notices import Notice
+from orestat.services.runtime.notices import collecting
 from orestat.services.runtime.store import columns, tables
 from orestat.services.runtime.store.tables import Heading, Table
 from orestat.services.specs.grid import GridSpec
@@ -19,11 +19,11 @@ from orestat.services.transfer.ingest.points import read_points
 def create_dataset(
     backend: Backend, name: str, source: Files | RawTable, options: TableOptions
 ) -> Table:
-    warnings: list[Notice] = []
-    if isinstance(source, RawTable):
-        points = read_points(source, options, backend.settings, warnings)
-    else:
-        points = read_dataset(source, options, backend.settings, warnings)
+    with collecting() as warnings:
+        if isinstance(source, RawTable):
+            points = read_points(source, options, backend.settings)
+        else:
+            points = read_dataset(source, options, backend.settings)
     heading = Heading(
         collection="dataset",
         kind=points.kind,
@@ -44,11 +44,11 @@ def create_dataset(
 def create_block_model(
     backend: Backend, name: str, source: bytes, options: BlockModelOptions
 ) -> Table:
-    warnings: list[Notice] = []
     whole = options.grid.build() if options.grid and options.grid.count else None
-    points = read_points(source, options, backend.settings, warnings, whole)
-    grid = blocks.find_grid(points, options.grid, backend.settings, warnings)
-    numbers = blocks.block_numbers(points, grid, warnings)
+    with collecting() as warnings:
+        points = read_points(source, options, backend.settings, whole)
+        grid = blocks.find_grid(points, options.grid, backend.settings)
+        numbers = blocks.block_numbers(points, grid)
     heading = Heading(
         collection="block_model",
         kind="grid",

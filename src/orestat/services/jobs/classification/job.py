@@ -24,7 +24,15 @@ from orestat.services.jobs.classification.spec import (
     ClassificationSummary,
     Thresholds,
 )
-from orestat.services.jobs.kind import JobKind, NewTable, Outcome, Output, Plan, Pulse, divide
+from orestat.services.jobs.kind import (
+    JobKind,
+    NewTable,
+    Outcome,
+    Output,
+    Plan,
+    ReportProgress,
+    divide,
+)
 from orestat.services.runtime.notices import Notice, counted, notice
 from orestat.services.specs.domains import domain_codes
 from orestat.services.specs.rule import GeometricRule, SquareRule, VolumeErrorRule
@@ -48,7 +56,7 @@ class Classification(JobKind[ClassificationSpec]):
             raise Invalid(f"{quoted(spec.output)} locates the blocks. Choose another.", "output")
         if spec.output in table.columns and not (spec.overwrite and not spec.where):
             Target(self.catalog, table, {}).check_labels(spec.output, _LABELS, spec.overwrite)
-        spec = spec.but(where=resolve_where(spec.where, self.catalog, table, "where", warnings))
+        spec = spec.replace(where=resolve_where(spec.where, self.catalog, table, "where", warnings))
         return Resolver(spec, self._model, self.settings, warnings).resolve()
 
     def plan(self) -> Plan:
@@ -57,24 +65,26 @@ class Classification(JobKind[ClassificationSpec]):
         later = len(self._spans) + len(self._boxes)
         return Plan([{"step": "thresholds"}], empty | scratch, later=later)
 
-    def run_part(self, share: Any, pulse: Pulse) -> Output:
+    def run_part(self, share: Any, report_progress: ReportProgress) -> Output:
         if share["step"] == "thresholds":
-            return self._thresholds(pulse)
+            return self._thresholds(report_progress)
         if share["step"] == "smooth":
             return self._smooth(*share["box"])
         (start, stop), counts = share["span"], Counter[str]()
-        runs = self._model.runs((start, stop), pulse, max(len(self._realizations), 1))
+        runs = self._model.runs((start, stop), report_progress, max(len(self._realizations), 1))
         codes = np.concatenate([self._classify(run, share["thresholds"], counts) for run in runs])
         if self.spec.smooth:
             return Output({"counts": counts}, start, {_UNSMOOTHED: Series(codes)})
         return self._output(codes, start, counts)
 
-    def _thresholds(self, pulse: Pulse) -> Output:
+    def _thresholds(self, report_progress: ReportProgress) -> Output:
         """Those of each domain, with None for infinite, as JSON needs."""
         rule, grid, warnings = self.spec.rule, self._model.grid, list[Notice]()
         found = {_EVERYWHERE: rule.limits}
         if isinstance(rule, VolumeErrorRule):
-            distribution = self._model.distribution(str(self.spec.estimate), pulse, "where")
+            distribution = self._model.distribution(
+                str(self.spec.estimate), report_progress, "where"
+            )
             rule.check_cutoff(distribution, warnings)
             found = {_EVERYWHERE: rule.thresholds(distribution)}
         elif isinstance(rule, SquareRule):
@@ -211,7 +221,9 @@ class Classification(JobKind[ClassificationSpec]):
         """The rule as it is in each."""
         rule, domains = self.spec.rule, getattr(self.spec.rule, "domains", None)
         overrides = domains.overrides if domains else {}
-        return {_EVERYWHERE: rule} | {name: rule.but(**dict(o)) for name, o in overrides.items()}
+        return {_EVERYWHERE: rule} | {
+            name: rule.replace(**dict(o)) for name, o in overrides.items()
+        }
 
     @cached_property
     def _realizations(self) -> list[str]:

@@ -38,14 +38,14 @@ from orestat.services.specs.variogram import VariogramSpec, resolve_variogram
 def load_drilling(rule: GeometricRule, model: BlockModel, warnings: list[Notice]) -> Drilling:
     """The samples of a resolved rule, with a hole for each."""
     assert rule.dataset
-    catalog, flat = model.catalog, model.grid.dimensions == 2
+    catalog, is_2d = model.catalog, model.grid.dimensions == 2
     table = catalog.table("dataset", rule.dataset, "rule.dataset")
     spec = SamplesSpec(dataset=rule.dataset, variable=rule.variable or "x", where=rule.where or {})
-    samples = spec.load_samples(catalog, [], flat=flat or is_flat(table))
+    samples = spec.load_samples(catalog, [], is_2d=is_2d or is_flat(table))
     holes = samples.holes
     if holes is None:
         holes = np.unique(samples.xyz[:, :2], axis=0, return_inverse=True)[1]
-        if _holes_needed(rule) > 1 and not (flat or is_flat(table)):
+        if _holes_needed(rule) > 1 and not (is_2d or is_flat(table)):
             detail = (
                 "The dataset names no holes, so samples with the same x and y were taken for one."
                 " An inclined hole then passes for many: upload it with options.columns.hole."
@@ -65,7 +65,7 @@ def _settings_of(method: Method, search: Passes) -> SquareSettings | None:
     if isinstance(method, LognormalKriging):
         kriging = "lognormal" if method.log_mean is None else "simple_lognormal"
     first = next(iter(named_passes(search).values()), "all")
-    return SquareSettings().but(variogram=method.variogram, kriging=kriging, search=first)
+    return SquareSettings().replace(variogram=method.variogram, kriging=kriging, search=first)
 
 
 @dataclass
@@ -89,7 +89,7 @@ class Resolver:
             rule = self._geometric(rule)
         elif isinstance(rule, VolumeErrorRule):
             rule.check_scale(sill, self.warnings)
-        return self.spec.but(rule=rule)
+        return self.spec.replace(rule=rule)
 
     def _columns(self) -> ClassificationSpec:
         spec, model = self.spec, self.model
@@ -105,13 +105,13 @@ class Resolver:
         if simulated:
             if len(realization_columns(model.table, f"{variable}_r*", "variable")) < 2:
                 raise Invalid("One realization has no spread. Simulate more.", "variable")
-            return spec.but(variable=variable)
+            return spec.replace(variable=variable)
         found = (
             spec.estimate or model.sibling(variable, "estimate") or model.sibling(variable, "mean")
         )
         estimate = model.numeric(found or variable, "estimate" if spec.estimate else "variable")
         variance = self._variance(variable) if spec.rule.needs == "variance" else None
-        return spec.but(variable=variable, estimate=estimate, variance=variance)
+        return spec.replace(variable=variable, estimate=estimate, variance=variance)
 
     def _variance(self, variable: str) -> str:
         spec, model = self.spec, self.model
@@ -154,7 +154,7 @@ class Resolver:
             self._check_whole(source, "choice of samples")
             where = source.where if rule.where is None else rule.where
             assayed = rule.variable or source.variable
-            rule = rule.but(dataset=source.dataset, variable=assayed, where=where)
+            rule = rule.replace(dataset=source.dataset, variable=assayed, where=where)
         assert rule.dataset
         table = model.catalog.table("dataset", rule.dataset, "rule.dataset")
         if table.length_unit != model.table.length_unit:
@@ -174,7 +174,7 @@ class Resolver:
             samples = SamplesSpec(dataset=rule.dataset, variable=given, where=rule.where or {})
             samples = samples.resolve_samples(model.catalog, self.warnings)
             variable = None if samples.variable in AXES else samples.variable
-            rule = rule.but(variable=variable, where=samples.where)
+            rule = rule.replace(variable=variable, where=samples.where)
             holes = load_drilling(rule, model, self.warnings).holes
         except Invalid as error:
             raise error.within("rule") from None
@@ -194,28 +194,28 @@ class Resolver:
             )
             self.warnings.append(notice("discretization_assumed", detail))
         one_layer = math.prod(grid.count[2:]) == 1 and len(rule.discretization or ()) == 2
-        flat = grid.dimensions == 2 or one_layer
-        split = settle_split(rule.discretization, flat, self.settings, "rule.discretization")
-        if flat and rule.sample_length:
+        is_2d = grid.dimensions == 2 or one_layer
+        split = settle_split(rule.discretization, is_2d, self.settings, "rule.discretization")
+        if is_2d and rule.sample_length:
             raise Invalid("A 2-D model has no holes to sample. Remove it.", "rule.sample_length")
-        length = None if flat else rule.sample_length or self._sample_length(source)
-        rule = rule.but(discretization=split, sample_length=length)
+        length = None if is_2d else rule.sample_length or self._sample_length(source)
+        rule = rule.replace(discretization=split, sample_length=length)
         if (domains := rule.domains) is None or not domains.overrides:
-            return rule.but(domains=None, **dict(self._settled(rule, rule, flat, "rule")))
+            return rule.replace(domains=None, **dict(self._settled(rule, rule, is_2d, "rule")))
         overrides = {
-            name: self._settled(own, rule, flat, f"rule.domains.overrides.{name}")
+            name: self._settled(own, rule, is_2d, f"rule.domains.overrides.{name}")
             for name, own in domains.overrides.items()
         }
         column = find_column(self.model.table, domains.column, "rule.domains.column")
         if rule.variogram != "auto":
-            rule = rule.but(**dict(self._settled(rule, rule, flat, "rule")))
-        return rule.but(domains=SquareDomains(column=column, overrides=overrides))
+            rule = rule.replace(**dict(self._settled(rule, rule, is_2d, "rule")))
+        return rule.replace(domains=SquareDomains(column=column, overrides=overrides))
 
     def _inherit(self, rule: SquareRule, source: EstimationSpec) -> SquareRule:
         split = source.discretization or []
         with suppress(NotFound):
             split = split[:2] if is_flat(source.table(self.model.catalog)) else split
-        rule = rule.but(discretization=rule.discretization or split)
+        rule = rule.replace(discretization=rule.discretization or split)
 
         def over(inherited: SquareSettings | None) -> SquareSettings:
             given = {
@@ -223,7 +223,7 @@ class Resolver:
                 for n in SquareSettings.model_fields
                 if (v := getattr(rule, n)) not in (None, "auto")
             }
-            return (inherited or SquareSettings()).but(**given)
+            return (inherited or SquareSettings()).replace(**given)
 
         if rule.variogram == "auto":
             self._check_whole(source, "variogram")
@@ -234,10 +234,10 @@ class Resolver:
             }
             overrides = {name: over(settings) for name, settings in found.items() if settings}
             column = source.domains.target_column or source.domains.column
-            return rule.but(domains=SquareDomains(column=column, overrides=overrides))
+            return rule.replace(domains=SquareDomains(column=column, overrides=overrides))
         if rule.domains and source.domains:
             return rule
-        return rule.but(**dict(over(_settings_of(source.method, source.search))))
+        return rule.replace(**dict(over(_settings_of(source.method, source.search))))
 
     def _sample_length(self, source: EstimationSpec | None) -> float:
         """In holes, a sample's nearest neighbor is the next one down."""
@@ -245,7 +245,7 @@ class Resolver:
 
         xyz = np.empty((0, 3))
         with suppress(NotFound):
-            xyz = source.load_samples(self.model.catalog, [], flat=False).xyz if source else xyz
+            xyz = source.load_samples(self.model.catalog, [], is_2d=False).xyz if source else xyz
         if len(xyz) > 1:
             probes = xyz[:: len(xyz) // 2000 + 1]
             gaps = np.ravel(KDTree(xyz, balanced_tree=False).query(probes, [2])[0])
@@ -256,13 +256,13 @@ class Resolver:
         return self.model.grid.size[2]
 
     def _settled(
-        self, own: SquareSettings, rule: SquareRule, flat: bool, field: str
+        self, own: SquareSettings, rule: SquareRule, is_2d: bool, field: str
     ) -> SquareSettings:
         kriging, search = own.kriging or rule.kriging or "ordinary", own.search or rule.search
         variogram = resolve_variogram(
             rule.variogram if own.variogram == "auto" else own.variogram,
             self.model.catalog,
-            flat,
+            is_2d,
             f"{field}.variogram",
             self.warnings,
             transform="log" if kriging.endswith("lognormal") else "none",
@@ -275,6 +275,6 @@ class Resolver:
         if kriging != "ordinary" and not model.bounded:
             raise Invalid("A power model allows only ordinary kriging.", f"{field}.kriging")
         if isinstance(search, PassSpec):
-            search.check(flat, True, f"{field}.search")
-            search = search.resolve(model, flat, [], f"{field}.search")
-        return SquareSettings().but(variogram=variogram, kriging=kriging, search=search)
+            search.check(is_2d, True, f"{field}.search")
+            search = search.resolve(model, is_2d, [], f"{field}.search")
+        return SquareSettings().replace(variogram=variogram, kriging=kriging, search=search)

@@ -68,7 +68,7 @@ class Columns:
         cap = spec.cap
         if isinstance(cap, dict):
             cap = {match_name(name, variables, ("cap", name)): top for name, top in cap.items()}
-        self._spec = spec.but(domain=domain, weight=weight, variables=variables, cap=cap)
+        self._spec = spec.replace(domain=domain, weight=weight, variables=variables, cap=cap)
         self._note_left_out(spec.variables is None, warnings)
         return self._spec
 

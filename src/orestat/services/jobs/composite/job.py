@@ -28,7 +28,15 @@ from orestat.services.jobs.composite.summary import (
     summarize,
     warn,
 )
-from orestat.services.jobs.kind import JobKind, NewTable, Outcome, Output, Plan, Pulse, Result
+from orestat.services.jobs.kind import (
+    JobKind,
+    NewTable,
+    Outcome,
+    Output,
+    Plan,
+    ReportProgress,
+    Result,
+)
 from orestat.services.runtime.notices import Notice, notice
 from orestat.services.runtime.settings import limit
 from orestat.services.runtime.store.columns import CHUNK_ROWS
@@ -64,9 +72,9 @@ class Composite(JobKind[CompositeSpec]):
             for start, stop in self._chunks()
         ):
             raise Invalid("No row of the dataset meets these conditions. Widen them.", "where")
-        self.spec = Columns(self.spec, self.catalog, table).resolve(warnings).but(where=where)
+        self.spec = Columns(self.spec, self.catalog, table).resolve(warnings).replace(where=where)
         if not self.spec.length and not self.spec.bench:
-            self.spec = self.spec.but(length=self._commonest_length(warnings))
+            self.spec = self.spec.replace(length=self._commonest_length(warnings))
         self._check_size()
         return self.spec
 
@@ -126,12 +134,12 @@ class Composite(JobKind[CompositeSpec]):
         first = np.concatenate(starts)
         return first, np.add.reduceat(np.concatenate(work), first).astype(np.float64)
 
-    def run_part(self, share: Any, pulse: Pulse) -> Output:
+    def run_part(self, share: Any, report_progress: ReportProgress) -> Output:
         (start, stop, row), weight = share, self.spec.weight
         usual = self._table.columns[weight].mean if weight else None
         read, sampled = self._reader(start, stop), self._columns.sampled
         batch = Batch(self.spec, read, self._holes, sampled, usual or 1)
-        pulse(0.5)
+        report_progress(0.5)
         tally = {"share": share, "tally": batch.tally().model_dump()}
         return Output(tally) if row is None else Output(tally, row, batch.columns(self._carried))
 
@@ -155,15 +163,15 @@ class Composite(JobKind[CompositeSpec]):
         return Outcome(CompositeResult(dataset=heading.id, summary=summary, metal=metal), table)
 
     def _heading(self, summary: CompositeSummary) -> Heading:
-        old, flat = self._table, self.spec.length == "hole"
+        old, is_2d = self._table, self.spec.length == "hole"
         collar = [name for name in self._columns.origin("collar") if name in self._carried]
         return Heading(
             collection="dataset",
-            kind="points" if flat else "drillholes",
+            kind="points" if is_2d else "drillholes",
             name=self.spec.name or f"{old.name} composites"[:200],
             rows=summary.composites,
             length_unit=old.length_unit,
-            roles={role: name for role, name in old.roles.items() if not (flat and role == "z")},
+            roles={role: name for role, name in old.roles.items() if not (is_2d and role == "z")},
             details={
                 "holes": summary.holes,
                 "drilled_length": old.details.get("drilled_length", 0),

@@ -61,7 +61,9 @@ class Coder(ABC):
     def points(self, xyz: Floats) -> Coded: ...
 
     @abstractmethod
-    def blocks(self, grid: Grid, start: int, xyz: Floats, pulse: Callable[[], None]) -> Coded:
+    def blocks(
+        self, grid: Grid, start: int, xyz: Floats, report_progress: Callable[[], None]
+    ) -> Coded:
         """The run of blocks from `start` that has the centroids `xyz`."""
 
     @abstractmethod

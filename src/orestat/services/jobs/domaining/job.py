@@ -21,7 +21,7 @@ from orestat.services.jobs.kind import (
     Outcome,
     Output,
     Plan,
-    Pulse,
+    ReportProgress,
     Result,
     divide,
 )
@@ -55,7 +55,7 @@ class Domaining(JobKind[DomainingSpec]):
         stored = None if given.grid else given.open(self.catalog, coder.source).table
         spec = coder.resolve(stored, warnings)
         target = given.resolve(self.catalog, coder.source, coder.extent(), self.settings, warnings)
-        self.spec = spec.but(target=target)
+        self.spec = spec.replace(target=target)
         if self.spec.rule != "centroid" and not self._target.grid:
             raise Invalid("A dataset's points have no size. Remove it, or use a grid.", "rule")
         self._check_names(warnings)
@@ -91,7 +91,7 @@ class Domaining(JobKind[DomainingSpec]):
         shares = divide(self._target.table.rows, self._coder.seconds_per_row)
         return Plan(shares, {self._output: self._values[:0]} | fractions)
 
-    def run_part(self, share: Any, pulse: Pulse) -> Output:
+    def run_part(self, share: Any, report_progress: ReportProgress) -> Output:
         (start, stop), coder, table = share, self._coder, self._target.table
 
         def read(name: str) -> Series:
@@ -101,7 +101,7 @@ class Domaining(JobKind[DomainingSpec]):
         selected = select(self._target.where, read, len(xyz))
         columns = {}
         if grid := self._target.grid:
-            coded = coder.blocks(grid, start, xyz, lambda: pulse(0.5))
+            coded = coder.blocks(grid, start, xyz, lambda: report_progress(0.5))
             assert coded.fraction is not None
             shares = [coded.fraction, *(() if coded.shares is None else coded.shares)]
             columns = dict(zip(self._fractions, map(Series, shares), strict=False))

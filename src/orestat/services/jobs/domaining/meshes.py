@@ -108,7 +108,7 @@ class BySolids(_MeshCoder):
         if self.spec.outside in self._solids:
             raise Invalid("This is also the code of a solid. Choose another.", "outside")
         self._check(target)
-        return self.spec.but(priority=self._order, output=self.spec.output or "domain")
+        return self.spec.replace(priority=self._order, output=self.spec.output or "domain")
 
     def points(self, xyz: Floats) -> Coded:
         codes, claims = np.full(len(xyz), self._outside), np.zeros(len(xyz), np.int32)
@@ -118,9 +118,13 @@ class BySolids(_MeshCoder):
             claims += inside
         return Coded(codes, flags={"solids_overlap": claims > 1})
 
-    def blocks(self, grid: Grid, start: int, xyz: Floats, pulse: Callable[[], None]) -> Coded:
+    def blocks(
+        self, grid: Grid, start: int, xyz: Floats, report_progress: Callable[[], None]
+    ) -> Coded:
         regions = self._regions(grid)
-        found = [fractions(regions, box, pulse) for box in boxes(grid, start, start + len(xyz))]
+        found = [
+            fractions(regions, box, report_progress) for box in boxes(grid, start, start + len(xyz))
+        ]
         shares, alone = (np.hstack(pieces) for pieces in zip(*found, strict=True))
         fraction = shares.sum(axis=0)
         fraction[fraction > 1 - 1e-9] = 1
@@ -153,7 +157,7 @@ class BySurfaces(_MeshCoder):
                 )
         self._check(target)
         sides = [side for (side,) in self._tables]
-        return self.spec.but(output=self.spec.output or ("between" if sides[1:] else sides[0]))
+        return self.spec.replace(output=self.spec.output or ("between" if sides[1:] else sides[0]))
 
     def points(self, xyz: Floats) -> Coded:
         inside, beyond = np.ones(len(xyz), bool), np.zeros(len(xyz), bool)
@@ -165,11 +169,13 @@ class BySurfaces(_MeshCoder):
         codes = np.where(beyond, NO_LABEL, np.where(inside, self._INSIDE, self._OUTSIDE))
         return Coded(codes, flags={"beyond_surface": beyond})
 
-    def blocks(self, grid: Grid, start: int, xyz: Floats, pulse: Callable[[], None]) -> Coded:
+    def blocks(
+        self, grid: Grid, start: int, xyz: Floats, report_progress: Callable[[], None]
+    ) -> Coded:
         wanted, covers = [], []
         for (side,), region in zip(self._tables, self._regions(grid), strict=True):
             run = boxes(grid, start, start + len(xyz))
-            under, over = np.hstack([under_and_over(region, box, pulse) for box in run])
+            under, over = np.hstack([under_and_over(region, box, report_progress) for box in run])
             wanted.append(under if side == "below" else over)
             covers.append(under + over)
         fraction, cover = wanted[0], np.min(covers, axis=0)

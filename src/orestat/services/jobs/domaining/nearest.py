@@ -38,7 +38,7 @@ class ByNearest(Coder):
         if self.spec.rule != "centroid":
             raise Invalid("nearest codes a block by its centroid. Remove this.", "rule")
         given, table = self._nearest, self.source
-        self._nearest = nearest = given.but(
+        self._nearest = nearest = given.replace(
             column=find_column(table, given.column, "nearest.column"),
             where=resolve_where(given.where, self.catalog, table, "nearest.where", warnings),
         )
@@ -59,7 +59,7 @@ class ByNearest(Coder):
                 " another code."
             )
             warnings.append(notice("codes_conflict", detail, len(lost), map(place, lost)))
-        return self.spec.but(nearest=nearest, output=self.spec.output or nearest.column)
+        return self.spec.replace(nearest=nearest, output=self.spec.output or nearest.column)
 
     @cached_property
     def _column(self) -> Series:
@@ -71,14 +71,14 @@ class ByNearest(Coder):
         return select(self._nearest.where, lambda name: self.catalog.read(table, name), table.rows)
 
     @cached_property
-    def _flat(self) -> bool:
+    def _is_2d(self) -> bool:
         return self.spec.target.flattens(self.catalog, self.source)
 
     @cached_property
     def _samples(self) -> tuple[Floats, NDArray[Any]]:
         used = self._selected & ~self._column.missing
         xyz = self.catalog.coordinates(self.source)[used]
-        return xyz * (1, 1, not self._flat), self._column.values[used]
+        return xyz * (1, 1, not self._is_2d), self._column.values[used]
 
     @cached_property
     def _distinct(self) -> tuple[NDArray[Any], Integers]:
@@ -101,7 +101,7 @@ class ByNearest(Coder):
         return self._samples[0]
 
     def points(self, xyz: Floats) -> Coded:
-        (tree, codes), xyz = self._sites, xyz * (1, 1, not self._flat)
+        (tree, codes), xyz = self._sites, xyz * (1, 1, not self._is_2d)
         distances, sites = tree.query(xyz, 2)
         nearest, reach = sites[:, 0], distances[:, 0] * _TIE
         tied, wanted = np.flatnonzero(distances[:, 1] <= reach), 4
@@ -113,7 +113,9 @@ class ByNearest(Coder):
         far = reach > (self._nearest.max_distance or np.inf) * _TIE**2
         return Coded(np.where(far, NO_LABEL, codes[nearest]), flags={"no_sample_near": far})
 
-    def blocks(self, grid: Grid, start: int, xyz: Floats, pulse: Callable[[], None]) -> Coded:
+    def blocks(
+        self, grid: Grid, start: int, xyz: Floats, report_progress: Callable[[], None]
+    ) -> Coded:
         coded = self.points(xyz)
         return replace(coded, fraction=(coded.codes != NO_LABEL).astype(np.float64))
 

@@ -83,20 +83,20 @@ def explain(backend: Backend, id: UUID, x: float, y: float, z: float | None) -> 
         raise Conflict(f"This job's status is {job.status}. Ask once it has succeeded.")
     kind = Estimation(EstimationSpec.model_validate(job.spec), catalog, backend.settings)
     try:
-        if z is None and not kind.flat:
+        if z is None and not kind.is_2d:
             raise Invalid("The job is 3-D. Give the elevation too.", "z")
-        return _explain(kind, _find_row(kind.target, np.array([x, y, z or 0]), kind.flat))
+        return _explain(kind, _find_row(kind.target, np.array([x, y, z or 0]), kind.is_2d))
     except NotFound as error:
         raise Conflict(
             f"An input of this job has been deleted, so its weights are lost. {error}"
         ) from None
 
 
-def _find_row(target: Target, point: Floats, flat: bool) -> int:
+def _find_row(target: Target, point: Floats, is_2d: bool) -> int:
     if (grid := target.grid) is None:
-        lags = (target.catalog.coordinates(target.table) - point)[:, : 2 if flat else 3]
+        lags = (target.catalog.coordinates(target.table) - point)[:, : 2 if is_2d else 3]
         return int((lags**2).sum(axis=1).argmin())
-    position = grid.position(point[None]) * [1, 1, not flat][: grid.dimensions]
+    position = grid.position(point[None]) * [1, 1, not is_2d][: grid.dimensions]
     if ((position < 0) | (position > grid.count)).any():
         first, last = (grid.centroids(n, n + 1)[0] for n in (0, grid.blocks - 1))
         raise Invalid(
@@ -108,7 +108,7 @@ def _find_row(target: Target, point: Floats, flat: bool) -> int:
 
 
 def _explain(kind: Estimation, row: int) -> Explanation:
-    piece, estimators = kind.target.piece(row, row + 1, flat=kind.flat), kind.estimators
+    piece, estimators = kind.target.piece(row, row + 1, is_2d=kind.is_2d), kind.estimators
     codes = estimators.codes(piece)
     found = estimators.estimate(piece, codes, lambda _: None, detailed=False)
     domain = estimators.domains[codes[0]] if codes[0] >= 0 else None

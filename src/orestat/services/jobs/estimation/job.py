@@ -13,7 +13,15 @@ from orestat.core.estimation.system import FAILED, POINT
 from orestat.core.series import NO_LABEL, Series
 from orestat.services.jobs.estimation.summary import Summary, decluster, summarize, tally
 from orestat.services.jobs.estimation.swaths import Swaths
-from orestat.services.jobs.kind import NewTable, Outcome, Output, Plan, Pulse, Result, divide
+from orestat.services.jobs.kind import (
+    NewTable,
+    Outcome,
+    Output,
+    Plan,
+    ReportProgress,
+    Result,
+    divide,
+)
 from orestat.services.jobs.sampled import SampledKind, SampledSpec
 from orestat.services.runtime.notices import Notice
 from orestat.services.specs.base import Count, Name
@@ -83,7 +91,7 @@ class Estimation(SampledKind[EstimationSpec]):
         self.check_samples(warnings)
         spec, extent = self.spec, self.samples.extent
         target = spec.target.resolve(self.catalog, self.table, extent, self.settings, warnings)
-        self.spec = spec.but(target=target, output=spec.output or spec.variable)
+        self.spec = spec.replace(target=target, output=spec.output or spec.variable)
         self.target.check_names(self._names(), spec.overwrite)
         if spec.diagnostics:
             self.target.check_labels(self._reason, _REASON_LABELS, spec.overwrite)
@@ -91,12 +99,14 @@ class Estimation(SampledKind[EstimationSpec]):
         spec = self.spec.settle(self.samples, context)
         dimensions = grid.dimensions if grid else 0
         split = settle_discretization(spec.discretization, dimensions, spec, context)
-        return spec.but(discretization=split)
+        return spec.replace(discretization=split)
 
-    def complete(self, warnings: list[Notice], pulse: Pulse) -> EstimationSpec:
+    def complete(self, warnings: list[Notice], report_progress: ReportProgress) -> EstimationSpec:
         if not self.spec.unfitted:
             return self.spec
-        return self.spec.settle(self.samples, self.context(self.target.table, warnings, fit=pulse))
+        return self.spec.settle(
+            self.samples, self.context(self.target.table, warnings, fit=report_progress)
+        )
 
     def plan(self) -> Plan:
         layouts = {name: self.target.layout(name, dtype) for name, dtype in self._names().items()}
@@ -105,13 +115,13 @@ class Estimation(SampledKind[EstimationSpec]):
             layouts[self._reason], cost = Series(np.empty(0, np.int32), _REASON_LABELS), 2 * cost
         return Plan(["decluster", *divide(self.target.table.rows, cost)], layouts)
 
-    def run_part(self, share: Any, pulse: Pulse) -> Output:
+    def run_part(self, share: Any, report_progress: ReportProgress) -> Output:
         spec, estimators = self.spec, self.estimators
         if share == "decluster":
-            return Output(decluster(estimators.domains, pulse))
-        piece = self.target.piece(*share, flat=self.flat)
+            return Output(decluster(estimators.domains, report_progress))
+        piece = self.target.piece(*share, is_2d=self.is_2d)
         codes = estimators.codes(piece)
-        found = estimators.estimate(piece, codes, pulse, detailed=spec.diagnostics)
+        found = estimators.estimate(piece, codes, report_progress, detailed=spec.diagnostics)
         estimate = np.maximum(found.estimate, 0) if spec.clip_negative else found.estimate
         values = estimate, found.variance, found.samples, found.passes, *found.diagnostics
         named = dict(zip(self._names(), values, strict=True))
@@ -150,7 +160,7 @@ class Estimation(SampledKind[EstimationSpec]):
         return f"{self.spec.output}_reason"
 
     @property
-    def flat(self) -> bool:
+    def is_2d(self) -> bool:
         return self.spec.target.flattens(self.catalog, self.table)
 
     @cached_property
@@ -159,7 +169,7 @@ class Estimation(SampledKind[EstimationSpec]):
 
     @cached_property
     def _swaths(self) -> Swaths:
-        return Swaths(self.target, self.flat)
+        return Swaths(self.target, self.is_2d)
 
     @cached_property
     def estimators(self) -> Estimators:

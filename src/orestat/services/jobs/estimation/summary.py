@@ -12,7 +12,7 @@ from orestat.core.statistics.declustering import choose_cell
 from orestat.core.statistics.moments import Moments
 from orestat.services.jobs.estimation.flags import flag, warn
 from orestat.services.jobs.estimation.swaths import Swath
-from orestat.services.jobs.kind import Pulse, Result
+from orestat.services.jobs.kind import ReportProgress, Result
 from orestat.services.runtime.notices import Notice, notice, place
 from orestat.services.specs.recipe import Domain
 from orestat.services.specs.target import Piece
@@ -92,10 +92,16 @@ def _groups(domains: Sequence[Domain]) -> list[tuple[Floats, Floats]]:
     return groups + [(xyz, values)] * (len(groups) > 1)
 
 
-def decluster(domains: Sequence[Domain], pulse: Pulse) -> list[tuple[float, float] | None]:
+def decluster(
+    domains: Sequence[Domain], report_progress: ReportProgress
+) -> list[tuple[float, float] | None]:
     found: list[tuple[float, float] | None] = []
     for xyz, values in _groups(domains):
-        scan = choose_cell(xyz, values, pulse=lambda _: pulse(0)) if len(values) else None
+        scan = (
+            choose_cell(xyz, values, report_progress=lambda _: report_progress(0))
+            if len(values)
+            else None
+        )
         found.append(scan and (float(scan.means[scan.sizes == scan.cell][0]), scan.cell))
     return found
 

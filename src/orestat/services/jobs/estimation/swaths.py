@@ -33,8 +33,8 @@ class Swath(Result, title="EstimationSwath"):
 
 
 class Swaths:
-    def __init__(self, target: Target, flat: bool) -> None:
-        self._grid, self._axes = target.grid, AXES[: 2 if flat else 3]
+    def __init__(self, target: Target, is_2d: bool) -> None:
+        self._grid, self._axes = target.grid, AXES[: 2 if is_2d else 3]
         if grid := self._grid:
             self._steps = [math.ceil(count / _MOST_SLICES) for count in grid.count]
             self._counts = [

@@ -15,7 +15,7 @@ from orestat.core.estimation.system import POINT
 from orestat.core.geometry.grid import Grid
 from orestat.services.errors import Invalid
 from orestat.services.jobs.estimation.flags import flag, warn
-from orestat.services.jobs.kind import Outcome, Output, Plan, Pulse, Result, divide
+from orestat.services.jobs.kind import Outcome, Output, Plan, ReportProgress, Result, divide
 from orestat.services.jobs.sampled import SampledKind, SampledSpec
 from orestat.services.runtime.notices import Notice
 from orestat.services.specs.base import Count
@@ -109,13 +109,13 @@ class Neighborhood(SampledKind[NeighborhoodSpec]):
         self.check_samples(warnings)
         spec, extent = self.spec, self.samples.extent
         target = spec.target.resolve(self.catalog, self.table, extent, self.settings, warnings)
-        self.spec = spec = spec.but(target=target)
+        self.spec = spec = spec.replace(target=target)
         context, grid = self.context(self._target.table, warnings), self._target.grid
         sizes = [
-            size[: 2 if self.flat else 3]
+            size[: 2 if self.is_2d else 3]
             for size in spec.sizes or ([list(grid.size)] if grid else [])
         ]
-        if not self.flat and any(len(size) < 3 for size in sizes):
+        if not self.is_2d and any(len(size) < 3 for size in sizes):
             raise Invalid("The job is 3-D. Give each size three edges, or one.", "sizes")
         counts = spec.max_samples or (
             None if spec.radii or spec.sizes else [4, 8, 12, 16, 24, 32, 48, 64]
@@ -129,7 +129,7 @@ class Neighborhood(SampledKind[NeighborhoodSpec]):
         split = settle_discretization(
             spec.discretization, len(sizes[0]) if sizes else 0, spec, context
         )
-        self.spec = spec.but(max_samples=counts, sizes=sizes or None, discretization=split)
+        self.spec = spec.replace(max_samples=counts, sizes=sizes or None, discretization=split)
         if len(self._cases) > _MOST_CASES:
             detail = f"The lists make {len(self._cases):,} combinations, above {_MOST_CASES}."
             raise Invalid(f"{detail} Vary fewer things at a time.", "max_samples")
@@ -138,28 +138,30 @@ class Neighborhood(SampledKind[NeighborhoodSpec]):
             widest.settle(self.samples, replace(context, warnings=[]))
         return self.spec
 
-    def complete(self, warnings: list[Notice], pulse: Pulse) -> NeighborhoodSpec:
+    def complete(self, warnings: list[Notice], report_progress: ReportProgress) -> NeighborhoodSpec:
         if not self.spec.unfitted:
             return self.spec
-        return self.spec.settle(self.samples, self.context(self._target.table, warnings, fit=pulse))
+        return self.spec.settle(
+            self.samples, self.context(self._target.table, warnings, fit=report_progress)
+        )
 
     def plan(self) -> Plan:
         spans = divide(self._target.table.rows, 0)
-        selected = sum(len(self._target.piece(*span, flat=self.flat).order) for span in spans)
+        selected = sum(len(self._target.piece(*span, is_2d=self.is_2d).order) for span in spans)
         share = min(self.spec.blocks / max(selected, 1), 1)
         return Plan([(case, *span, share) for case in range(len(self._cases)) for span in spans])
 
-    def run_part(self, share: Any, pulse: Pulse) -> Output:
+    def run_part(self, share: Any, report_progress: ReportProgress) -> Output:
         case, start, stop, fraction = share
         size, radii, count = self._cases[case]
-        piece = self._target.piece(start, stop, flat=self.flat)
+        piece = self._target.piece(start, stop, is_2d=self.is_2d)
         tried = piece.selected & (np.random.default_rng(start).random(stop - start) < fraction)
         piece = replace(piece, selected=tried, order=piece.order[tried[piece.order]])
         context = self.context(self._target.table, [])
         estimators = Estimators(
             self._recipe(count, radii), self.samples, context, self._support(size), self.heights
         )
-        found = estimators.estimate(piece, estimators.codes(piece), pulse, detailed=True)
+        found = estimators.estimate(piece, estimators.codes(piece), report_progress, detailed=True)
         flags = flag(piece.xyz, found, estimators.domains)
         return Output(
             {"case": case, "tried": len(piece.order), "sums": _sums(found), "flags": flags}
@@ -192,16 +194,17 @@ class Neighborhood(SampledKind[NeighborhoodSpec]):
             ]
             if count:
                 passes = [
-                    p.but(max_samples=count, min_samples=min(p.min_samples, count)) for p in passes
+                    p.replace(max_samples=count, min_samples=min(p.min_samples, count))
+                    for p in passes
                 ]
-            return [p.but(radii=radii, bounded=True) for p in passes] if radii else passes
+            return [p.replace(radii=radii, bounded=True) for p in passes] if radii else passes
 
-        spec = self.spec.but(search=changed(self.spec.search))
+        spec = self.spec.replace(search=changed(self.spec.search))
         if domains := spec.domains:
             overrides = {
-                name: o.but(search=changed(o.search)) for name, o in domains.overrides.items()
+                name: o.replace(search=changed(o.search)) for name, o in domains.overrides.items()
             }
-            return spec.but(domains=domains.but(overrides=overrides))
+            return spec.replace(domains=domains.replace(overrides=overrides))
         return spec
 
     def _support(self, size: list[float] | None) -> Floats:
@@ -217,7 +220,7 @@ class Neighborhood(SampledKind[NeighborhoodSpec]):
         return list(product(*(values or [None] for values in lists)))
 
     @property
-    def flat(self) -> bool:
+    def is_2d(self) -> bool:
         return self.spec.target.flattens(self.catalog, self.table)
 
     @cached_property

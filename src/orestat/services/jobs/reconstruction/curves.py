@@ -42,7 +42,7 @@ class Curve:
                 ranges = Ellipsoid((shape.range,) * 3)
                 structure = Structure(model=shape.shape, sill=shape.sill, ranges=ranges)
                 model = Variogram(nugget=shape.nugget, structures=(structure,))
-                found["variogram"] = VariogramSpec.of(model, flat=False)
+                found["variogram"] = VariogramSpec.of(model, is_2d=False)
         return found
 
 
@@ -58,7 +58,7 @@ class Run:
     """The assays as they were measured, of which the log has capped values or ratios."""
     key: int
     """Tells the run's random numbers from those of others."""
-    pulse: Callable[[], None]
+    report_progress: Callable[[], None]
 
     def fit(self, method: Method, log: Log | None = None) -> Curve:
         log, spec = log or self.log, self.spec
@@ -74,7 +74,9 @@ class Run:
                 return Curve(Kriging.fit(log), low, high)
         training = self._densified(log, spec.densify) if spec.densify else log
         regardless = spec.stop == "target_error"
-        network = grow(training, log, spec.target_error, regardless=regardless, pulse=self.pulse)
+        network = grow(
+            training, log, spec.target_error, regardless=regardless, keep_alive=self.report_progress
+        )
         return Curve(network, low, high)
 
     def _densified(self, log: Log, count: int) -> Log:

@@ -16,7 +16,15 @@ from orestat.core.drillholes.intervals import Intervals
 from orestat.core.reconstruction.gaps import pair_sums
 from orestat.core.reconstruction.logs import Log
 from orestat.core.series import Series
-from orestat.services.jobs.kind import JobKind, NewTable, Outcome, Output, Plan, Pulse, divide
+from orestat.services.jobs.kind import (
+    JobKind,
+    NewTable,
+    Outcome,
+    Output,
+    Plan,
+    ReportProgress,
+    divide,
+)
 from orestat.services.jobs.reconstruction import summary
 from orestat.services.jobs.reconstruction.curves import METHODS, Curve, Run
 from orestat.services.jobs.reconstruction.layout import Gaps, Layout
@@ -55,7 +63,7 @@ class Reconstruction(JobKind[ReconstructionSpec]):
         empty = Series(np.empty(0)), Series(np.empty(0, np.uint8))
         return Plan(list(pairwise(edges)), dict(zip(self.spec.columns, empty, strict=True)))
 
-    def run_part(self, share: Any, pulse: Pulse) -> Output:
+    def run_part(self, share: Any, report_progress: ReportProgress) -> Output:
         layout, (first, last) = self._layout, share
         start, stop = layout.runs.searchsorted(share).tolist()
         runs, fill = layout.runs[start:stop], layout.fill[start:stop]
@@ -68,8 +76,8 @@ class Reconstruction(JobKind[ReconstructionSpec]):
         for number in range(first, last):
             if self._gaps.assays[number] < self.spec.min_assays:
                 continue
-            run = self._run(number, partial(pulse, (number - first) / (last - first)))
-            run.pulse()
+            run = self._run(number, partial(report_progress, (number - first) / (last - first)))
+            run.report_progress()
             curve, rows = run.fit(self.spec.method), _rows_of(runs, number)
             rows = rows[fill[rows]]
             values[rows] = curve(depths[rows]) * totals[rows]
@@ -84,14 +92,16 @@ class Reconstruction(JobKind[ReconstructionSpec]):
         columns = zip(self.spec.columns, (values, fill.astype(np.uint8)), strict=True)
         return Output(tally, start, {n: self._keeping(n, new, start) for n, new in columns})
 
-    def _run(self, number: int, pulse: Callable[[], None]) -> Run:
+    def _run(self, number: int, report_progress: Callable[[], None]) -> Run:
         gaps, source = self._gaps, self._source
         rows = _rows_of(gaps.runs, number)
         rows = gaps.origins[rows[gaps.usable[rows]]]
         assays, (runs, wanted) = source.rows[rows], gaps.wanted
         log = Log(assays.middles, source.modeled[rows], wanted[_rows_of(runs, number)])
         key = zlib.crc32(f"{source.names[assays.holes[0]]} {assays.tops[0]}".encode())
-        return Run(self.spec, assays, log, source.totals[rows], source.values[rows], key, pulse)
+        return Run(
+            self.spec, assays, log, source.totals[rows], source.values[rows], key, report_progress
+        )
 
     def _model(self, number: int, run: Run, curve: Curve) -> RunModel:
         domain, code = self._source.domain, None

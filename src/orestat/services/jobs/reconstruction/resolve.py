@@ -20,7 +20,7 @@ def resolve(
     table = spec.table(catalog)
     _check_memory(table.rows * _BYTES_PER_ROW, settings, "dataset", "Upload fewer holes at a time.")
     spec = spec.resolve_samples(catalog, warnings)
-    spec = spec.but(
+    spec = spec.replace(
         domain=spec.domain and find_column(table, spec.domain, "domain"),
         at_most=spec.at_most and find_column(table, spec.at_most, "at_most"),
         output=spec.output or spec.variable,
@@ -37,7 +37,7 @@ def resolve(
         raise Invalid(f"{detail} Choose another, or other holes.", "variable")
     if spec.max_gap is None and not spec.at_most:
         longest = float(f"{_ASSAYS_IN_LONGEST_GAP * source.usual_length:.6g}")
-        source.spec = spec = spec.but(max_gap=longest)
+        source.spec = spec = spec.replace(max_gap=longest)
     _check_size(Gaps(source), settings)
     warn_of_assays(source, warnings)
     if spec.step:

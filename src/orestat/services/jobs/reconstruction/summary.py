@@ -78,7 +78,7 @@ def variograms(
             **dict(zip(("distance", "gamma"), lists, strict=True)),
             pairs=pairs.astype(np.int64).tolist(),
             sill=spread(values).sd ** 2,
-            model=VariogramSpec.of(model, flat=False) if model else None,
+            model=VariogramSpec.of(model, is_2d=False) if model else None,
         )
         found.append(variogram)
     return VariogramChange(before=found[0], after=found[1])

@@ -12,7 +12,7 @@ from orestat.core.resources.tonnage import CONTENT, TONNES
 from orestat.core.statistics.distributions import round_edges
 from orestat.services.data.block_model import BlockModel
 from orestat.services.errors import Invalid
-from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan, Pulse, divide
+from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan, ReportProgress, divide
 from orestat.services.jobs.resources.ledger import MOST_SUMS, Accountant, Ledger
 from orestat.services.jobs.resources.resolve import is_pattern, resolve
 from orestat.services.jobs.resources.results import ResourcesResult, ResourcesSummary, Units
@@ -51,7 +51,7 @@ class Resources(JobKind[ResourcesSpec]):
         self.spec = resolve(self.spec, model, warnings)
         if self.spec.cutoffs is None:
             economic = [economics.cutoff] if (economics := self._books.economics) else []
-            self.spec = self.spec.but(cutoffs=sorted({*self._steps(14), *economic}))
+            self.spec = self.spec.replace(cutoffs=sorted({*self._steps(14), *economic}))
         self._books.check_size(self._books.grouping.expected(), len(self.spec.cutoffs or ()))
         return self.spec
 
@@ -74,9 +74,9 @@ class Resources(JobKind[ResourcesSpec]):
         spans = pairwise(rows * part // count for part in range(count + 1))
         return Plan([(span, curve) for span in spans])
 
-    def run_part(self, share: Any, pulse: Pulse) -> Output:
+    def run_part(self, share: Any, report_progress: ReportProgress) -> Output:
         (start, stop), curve = share
-        ledger = self._books.account((start, stop), curve, pulse)
+        ledger = self._books.account((start, stop), curve, report_progress)
         return Output({"curve": curve, "ledger": ledger.to_json()})
 
     def finish(self, tallies: Sequence[Any], warnings: list[Notice]) -> Outcome:

@@ -132,9 +132,11 @@ class Accountant:
             return exact
         return np.minimum(exact, exact.astype(np.float32))
 
-    def account(self, span: Span, curve: list[float], pulse: Callable[[float], None]) -> Ledger:
+    def account(
+        self, span: Span, curve: list[float], report_progress: Callable[[float], None]
+    ) -> Ledger:
         ledger = Ledger()
-        for run in self.model.runs(span, pulse, self.realizations * self.metals):
+        for run in self.model.runs(span, report_progress, self.realizations * self.metals):
             ledger.add(self._account(run, curve))
             self.check_size(len(ledger.groups), len(self.spec.cutoffs or ()))
         return ledger

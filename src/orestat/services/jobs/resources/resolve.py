@@ -26,7 +26,7 @@ def is_pattern(model: BlockModel, grade: str) -> bool:
 
 
 def resolve(spec: ResourcesSpec, model: BlockModel, warnings: list[Notice]) -> ResourcesSpec:
-    spec = spec.but(
+    spec = spec.replace(
         grade=_grade(model, spec.grade, spec.unit, ""),
         where=resolve_where(spec.where, model.catalog, model.table, "where", warnings),
         by=list(dict.fromkeys(_group(model, name, i) for i, name in enumerate(spec.by or ()))),
@@ -97,7 +97,7 @@ def _amounts(spec: ResourcesSpec, model: BlockModel, warnings: list[Notice]) -> 
                 f" {field} does. {remedy}, upload missing codes as such, or select with where.",
                 field,
             )
-    spec = spec.but(**named)
+    spec = spec.replace(**named)
     usual = model.table.columns[d].mean if isinstance(d := spec.density, str) else d
     if usual is not None and not 0.8 <= usual <= 8:
         detail = (
@@ -125,13 +125,13 @@ def _economics(spec: ResourcesSpec, model: BlockModel, warnings: list[Notice]) -
             raise Invalid(f"{detail} Give as many, or one column.", f"{field}.grade")
         taken.add(grade)
         resolved = given.resolve(given.unit, warnings, field, economics.recovery or 1)
-        byproducts.append(resolved.but(grade=grade))
+        byproducts.append(resolved.replace(grade=grade))
     mineable = spec.mineable
     if mineable is None:
         mineable = _surer_categories(model, warnings)
     else:
         mineable = resolve_where(mineable, model.catalog, model.table, "mineable", warnings)
-    return spec.but(economics=economics, byproducts=byproducts, mineable=mineable)
+    return spec.replace(economics=economics, byproducts=byproducts, mineable=mineable)
 
 
 def _surer_categories(model: BlockModel, warnings: list[Notice]) -> Where:

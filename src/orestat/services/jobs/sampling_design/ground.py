@@ -50,7 +50,7 @@ class Ground:
         return spec.target.without_samples(self.catalog, spec.length_unit)
 
     @cached_property
-    def flat(self) -> bool:
+    def is_2d(self) -> bool:
         return self.spec.target.flattens(self.catalog, self.source)
 
     @cached_property
@@ -59,8 +59,8 @@ class Ground:
         if spec.dataset is None:
             return None
         chosen = SamplesSpec(dataset=spec.dataset, variable=spec.variable or "x", cap=spec.cap)
-        found = chosen.but(where=spec.where).load_samples(
-            self.catalog, self.warnings, flat=self.flat
+        found = chosen.replace(where=spec.where).load_samples(
+            self.catalog, self.warnings, is_2d=self.is_2d
         )
         return found.merged(self.warnings)
 
@@ -70,7 +70,7 @@ class Ground:
 
     @cached_property
     def survey(self) -> Survey:
-        return Survey(self.target, self.spec.weight, flat=self.flat, plan=bool(self.spec.holes))
+        return Survey(self.target, self.spec.weight, is_2d=self.is_2d, plan=bool(self.spec.holes))
 
     @property
     def floor_and_top(self) -> tuple[float, float]:
@@ -91,13 +91,19 @@ class Ground:
         spec, given, most = self.spec, self.spec.candidates, MOST_CANDIDATES
         plan = spec.holes is not None and spec.holes.surface is not None
         if isinstance(given, list):
-            xyz = np.array([[*point, 0][:3] for point in given]) * [1, 1, 1.0 - (self.flat or plan)]
+            xyz = np.array([[*point, 0][:3] for point in given]) * [
+                1,
+                1,
+                1.0 - (self.is_2d or plan),
+            ]
             return np.asarray(xyz[np.unique(first_at_location(xyz))])
         if spec.holes:
             most = min(most, collar_budget(spec.holes, float(np.ptp(self.floor_and_top))))
         survey = self.survey
         if given:
-            survey = Survey(given.open(self.catalog, self.source), None, flat=self.flat, plan=plan)
+            survey = Survey(
+                given.open(self.catalog, self.source), None, is_2d=self.is_2d, plan=plan
+            )
         xyz, left = survey.places(most)
         if left:
             detail = (

@@ -30,7 +30,7 @@ def settle_holes(
         way = "down" if sign == "positive" else "up"
         detail = f"Took a positive dip to point {way}. Set holes.dip_down if it does not."
         warnings.append(notice("dip_sign_assumed", detail))
-    holes = holes.but(dip_down=sign)
+    holes = holes.replace(dip_down=sign)
     if holes.length is None and (_along(holes)[:, 2] > -0.01).any():
         detail = "A level or rising hole never reaches the bottom of the target. Give it."
         raise Invalid(detail, "holes.length")
@@ -39,7 +39,7 @@ def settle_holes(
     if samples and samples.holes is not None:
         steps = np.linalg.norm(np.diff(samples.xyz, axis=0), axis=1)[np.diff(samples.holes) == 0]
         layer = float(np.median(steps)) if len(steps) else layer
-    holes = holes.but(sample_length=float(f"{layer:.3g}"))
+    holes = holes.replace(sample_length=float(f"{layer:.3g}"))
     detail = f"Took one sample every {holes.sample_length:g}. Set holes.sample_length otherwise."
     warnings.append(notice("sample_length_assumed", detail))
     return holes

@@ -17,7 +17,7 @@ from orestat.core.estimation.kriging import KrigingMethod
 from orestat.core.geometry.units import METERS
 from orestat.core.series import Series
 from orestat.services.data.catalog import AXES
-from orestat.services.jobs.kind import JobKind, NewTable, Outcome, Output, Plan, Pulse
+from orestat.services.jobs.kind import JobKind, NewTable, Outcome, Output, Plan, ReportProgress
 from orestat.services.jobs.sampling_design.ground import Ground
 from orestat.services.jobs.sampling_design.resolve import complete_design, resolve_design
 from orestat.services.jobs.sampling_design.result import (
@@ -43,7 +43,9 @@ class SamplingDesign(JobKind[SamplingDesignSpec]):
     def resolve(self, warnings: list[Notice]) -> SamplingDesignSpec:
         return resolve_design(self.spec, self.catalog, self.settings, warnings)
 
-    def complete(self, warnings: list[Notice], pulse: Pulse) -> SamplingDesignSpec:
+    def complete(
+        self, warnings: list[Notice], report_progress: ReportProgress
+    ) -> SamplingDesignSpec:
         return complete_design(self.spec, self.catalog, warnings)
 
     def plan(self) -> Plan:
@@ -60,26 +62,26 @@ class SamplingDesign(JobKind[SamplingDesignSpec]):
         pieces = -(-(rows := self._ground.target.table.rows) // size)
         return list(pairwise(rows * piece // pieces for piece in range(pieces + 1)))
 
-    def run_part(self, share: Any, pulse: Pulse) -> Output:
+    def run_part(self, share: Any, report_progress: ReportProgress) -> Output:
         ground = self._ground
         if share == "design":
             design = ground.design()
-            chosen = design.choose(self._random(0), pulse)
-            return Output(design.rank(chosen, lambda: pulse(1)))
+            chosen = design.choose(self._random(0), report_progress)
+            return Output(design.rank(chosen, lambda: report_progress(1)))
         if share == "layouts":
-            return Output([self._layouts(layout, pulse) for layout in LAYOUTS])
+            return Output([self._layouts(layout, report_progress) for layout in LAYOUTS])
         with threadpool_limits(1):
-            return Output(self._appraise(share[0], share[1], share[2], pulse))
+            return Output(self._appraise(share[0], share[1], share[2], report_progress))
 
     def _random(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self.spec.seed or 0, *stream])
 
-    def _layouts(self, layout: str, pulse: Pulse) -> list[list[int]]:
+    def _layouts(self, layout: str, report_progress: ReportProgress) -> list[list[int]]:
         """The sites that each draw adds or removes."""
         spacing, count, draws = self._ground.offer.spacing, self._ground.count, []
         rng, total = self._random(1, number := LAYOUTS.index(layout)), len(spacing.sites)
         for _ in range(_RANDOM_DRAWS if layout == "random" else 1):
-            pulse(number / len(LAYOUTS))
+            report_progress(number / len(LAYOUTS))
             sites = lay_out(layout, spacing, total - count if self.spec.remove else count, rng)
             draws.append(self._others(sites) if self.spec.remove else sites)
         return draws
@@ -88,11 +90,15 @@ class SamplingDesign(JobKind[SamplingDesignSpec]):
         return np.delete(np.arange(len(self._ground.problem.sites)), sites).tolist()
 
     def _appraise(
-        self, span: list[int], chosen: list[int], layouts: list[list[list[int]]], pulse: Pulse
+        self,
+        span: list[int],
+        chosen: list[int],
+        layouts: list[list[list[int]]],
+        report_progress: ReportProgress,
     ) -> list[Any]:
         """Over a run of the target: the tallies before, after each site, and of each layout."""
         ground, problem = self._ground, self._ground.problem
-        piece = ground.target.piece(*span, flat=ground.flat)
+        piece = ground.target.piece(*span, is_2d=ground.is_2d)
         weights = weights_of(ground.target, piece, self.spec.weight)
         order = piece.order[weights[piece.order] > 0]
         targets, weights, done = piece.xyz[order], weights[order], 0
@@ -101,7 +107,7 @@ class SamplingDesign(JobKind[SamplingDesignSpec]):
             nonlocal done
             found = []
             for variance in variances:
-                pulse((done := done + 1) / (len(chosen) + 7))
+                report_progress((done := done + 1) / (len(chosen) + 7))
                 found.append(tally(variance, weights, problem.unknown, self.spec.threshold))
             return found
 
@@ -180,7 +186,7 @@ class SamplingDesign(JobKind[SamplingDesignSpec]):
         values["rank"] = Series(np.arange(1, len(chosen) + 1))
         for name in ("gain", "mean_variance", "max_variance"):
             values[name] = Series(np.array([getattr(step, name) for step in curve]))
-        roles = [*AXES[: 2 if ground.flat else 3], *["hole"] * ("hole" in values)]
+        roles = [*AXES[: 2 if ground.is_2d else 3], *["hole"] * ("hole" in values)]
         heading = Heading(
             collection="dataset",
             kind="points",

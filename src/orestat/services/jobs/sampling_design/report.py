@@ -86,7 +86,7 @@ class SamplingDesignReport(Report[SamplingDesignSpec, SamplingDesignResult]):
         target, problem = ground.target, ground.problem
         present = list(range(len(problem.sites))) if self.spec.remove else []
         if target.grid is None:
-            piece = target.piece(0, target.table.rows, flat=ground.flat)
+            piece = target.piece(0, target.table.rows, is_2d=ground.is_2d)
             xyz = piece.xyz[maps.thinned(piece.order, _CELLS**2)]
             return Points(xyz[:, 0], xyz[:, 1], values=problem.krige(present, xyz)), ""
         grid = target.grid.solid()
@@ -100,11 +100,11 @@ class SamplingDesignReport(Report[SamplingDesignSpec, SamplingDesignResult]):
         def read(name: str) -> Series:
             return replace(layer, column=name).read(blocks.ravel())
 
-        xyz = np.column_stack([read(axis).values for axis in "xyz"]) * [1, 1, not ground.flat]
+        xyz = np.column_stack([read(axis).values for axis in "xyz"]) * [1, 1, not ground.is_2d]
         variance, chosen = np.full(blocks.size, np.nan), select(target.where, read, blocks.size)
         variance[chosen] = problem.krige(present, xyz[chosen]) if chosen.any() else []
         cells = maps.plan_cells(grid, Series(variance.reshape(blocks.shape)))
-        return cells, f" at z = {xyz[0, 2]:.10g}" * (not ground.flat)
+        return cells, f" at z = {xyz[0, 2]:.10g}" * (not ground.is_2d)
 
     @figure("The chosen sites by rank, on the kriging variance before them.")
     def plan(self) -> Plot:

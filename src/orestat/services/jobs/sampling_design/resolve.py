@@ -38,17 +38,17 @@ def resolve_design(
     spec: SamplingDesignSpec, catalog: Catalog, settings: Settings, warnings: list[Notice]
 ) -> SamplingDesignSpec:
     ground = Ground(spec, catalog, warnings)
-    ground.spec = spec.but(seed=new_seed() if spec.seed is None else spec.seed)
+    ground.spec = spec.replace(seed=new_seed() if spec.seed is None else spec.seed)
     if not (spec.count or spec.remove):
-        ground.spec = ground.spec.but(count=_USUAL_COUNT)
+        ground.spec = ground.spec.replace(count=_USUAL_COUNT)
         warnings.append(notice("count_assumed", f"Planned {_USUAL_COUNT} sites. Set count."))
     for step in (_samples, _target, _kriging, _candidates, _holes):
         ground.spec = step(ground, settings)
     spec, bounds = ground.spec, ground.survey.bounds
     if spec.criterion == "score":
-        spec = spec.but(score=(spec.score or ScoreSpec()).resolve(bounds))
+        spec = spec.replace(score=(spec.score or ScoreSpec()).resolve(bounds))
     if spec.min_distance is None and spec.count:
-        spec = spec.but(min_distance=score_distance(bounds) if spec.score else 0.0)
+        spec = spec.replace(min_distance=score_distance(bounds) if spec.score else 0.0)
     ground.spec = spec
     _check_room(ground)
     added = np.sort(ground.offer.spacing.sites.sizes)[::-1][: spec.count or 0].sum()
@@ -64,10 +64,10 @@ def complete_design(
     if spec.variogram == "auto":
         samples = ground.samples
         assert samples is not None
-        given = samples.xyz, samples.values, samples.holes, ground.flat
+        given = samples.xyz, samples.values, samples.holes, ground.is_2d
         variogram = fit_automatically(*given, "variogram", warnings)
-        search = shaped(spec.search, variogram, ground.flat, warnings)
-        ground.spec = spec = spec.but(variogram=variogram, search=search)
+        search = shaped(spec.search, variogram, ground.is_2d, warnings)
+        ground.spec = spec = spec.replace(variogram=variogram, search=search)
     if spec.criterion != "upgrade" or spec.threshold:
         return spec
     problem, subset = ground.problem, ground.survey.targets(10_000)
@@ -82,23 +82,23 @@ def complete_design(
         " threshold, for example to that of a classification."
     )
     warnings.append(notice("threshold_assumed", detail))
-    return spec.but(threshold=float(f"{threshold:.4g}"))
+    return spec.replace(threshold=float(f"{threshold:.4g}"))
 
 
 def _samples(ground: Ground, settings: Settings) -> SamplingDesignSpec:
     spec, table, variable = ground.spec, ground.source, ground.spec.variable
     if spec.length_unit not in (None, table.length_unit):
         raise Invalid(f"The inputs are in {table.length_unit}. Remove this.", "length_unit")
-    spec = spec.but(length_unit=table.length_unit)
+    spec = spec.replace(length_unit=table.length_unit)
     if spec.dataset is None:
         if spec.variogram == "auto":
             raise Invalid("There are no samples to fit one to. Give a model.", "variogram")
         return spec
     if variable is None and (spec.variogram == "auto" or spec.cap is not None):
         variable = only_variable(table, None, "variable")
-    chosen = SamplesSpec(dataset=spec.dataset, variable=variable or "x").but(where=spec.where)
+    chosen = SamplesSpec(dataset=spec.dataset, variable=variable or "x").replace(where=spec.where)
     chosen = chosen.resolve_samples(ground.catalog, ground.warnings)
-    return spec.but(variable=variable and chosen.variable, where=chosen.where)
+    return spec.replace(variable=variable and chosen.variable, where=chosen.where)
 
 
 def only_variable(table: Table, given: str | None, field: str) -> str:
@@ -124,16 +124,18 @@ def _extent(ground: Ground, target: TargetSpec, field: str) -> Floats:
 def _target(ground: Ground, settings: Settings) -> SamplingDesignSpec:
     spec, catalog, warnings = ground.spec, ground.catalog, ground.warnings
     extent = _extent(ground, spec.target, "target.grid")
-    spec = spec.but(target=spec.target.resolve(catalog, ground.source, extent, settings, warnings))
+    spec = spec.replace(
+        target=spec.target.resolve(catalog, ground.source, extent, settings, warnings)
+    )
     ground.spec = spec
     table, noun = ground.target.table, ground.target.noun
-    if spec.holes and ground.flat:
+    if spec.holes and ground.is_2d:
         raise Invalid("The job is 2-D, where a site is one sample. Remove this.", "holes")
     if spec.weight:
         name = find_column(table, spec.weight, "weight")
         if name in table.columns and table.columns[name].text:
             raise Invalid(f"{quoted(name)} holds text. Choose a column of numbers.", "weight")
-        ground.spec = spec = spec.but(weight=name)
+        ground.spec = spec = spec.replace(weight=name)
     if not ground.survey.selected:
         raise Invalid(f"No {noun} meets these conditions. Widen them.", "target.where")
     if not ground.survey.counted:
@@ -145,9 +147,9 @@ def _target(ground: Ground, settings: Settings) -> SamplingDesignSpec:
 
 
 def _kriging(ground: Ground, settings: Settings) -> SamplingDesignSpec:
-    spec, flat, warnings, grid = ground.spec, ground.flat, ground.warnings, ground.target.grid
+    spec, is_2d, warnings, grid = ground.spec, ground.is_2d, ground.warnings, ground.target.grid
     variogram = resolve_variogram(
-        spec.variogram, ground.catalog, flat, "variogram", warnings, length_unit=spec.length_unit
+        spec.variogram, ground.catalog, is_2d, "variogram", warnings, length_unit=spec.length_unit
     )
     if variogram == "auto" and ground.samples:
         check_fittable(ground.samples.xyz, ground.samples.values, "variogram")
@@ -155,7 +157,7 @@ def _kriging(ground: Ground, settings: Settings) -> SamplingDesignSpec:
         ground.samples is not None and ground.samples.holes is not None
     )
     for field, search in named_passes(spec.search).items():
-        search.check(flat, has_holes, field)
+        search.check(is_2d, has_holes, field)
         if search.high_grade:
             raise Invalid("A planned sample has no grade yet. Remove this.", f"{field}.high_grade")
     context = Context(
@@ -163,25 +165,25 @@ def _kriging(ground: Ground, settings: Settings) -> SamplingDesignSpec:
         settings=settings,
         samples=ground.source,
         target=ground.target.table,
-        flat=flat,
+        is_2d=is_2d,
         warnings=warnings,
     )
     given, dimensions = spec.discretization or [1, 1, 1], grid.dimensions if grid else 0
-    return spec.but(
+    return spec.replace(
         variogram=variogram,
-        search=shaped(spec.search, variogram, flat, warnings),
+        search=shaped(spec.search, variogram, is_2d, warnings),
         discretization=settle_discretization(given, dimensions, Recipe(), context),
     )
 
 
 def shaped(
-    search: Passes, variogram: VariogramChoice, flat: bool, warnings: list[Notice]
+    search: Passes, variogram: VariogramChoice, is_2d: bool, warnings: list[Notice]
 ) -> Passes:
     """With the variogram's ellipsoid wherever it is left open, if that is known by now."""
     if not isinstance(variogram, VariogramSpec):
         return search
     model = variogram.build()
-    found = [one.resolve(model, flat, warnings, at) for at, one in named_passes(search).items()]
+    found = [one.resolve(model, is_2d, warnings, at) for at, one in named_passes(search).items()]
     return found if isinstance(search, list) else found[0] if found else "all"
 
 
@@ -205,8 +207,8 @@ def _candidates(ground: Ground, settings: Settings) -> SamplingDesignSpec:
             bounds = ground.survey.bounds
             given = given.resolve(ground.catalog, ground.source, bounds, settings, said)
         ground.warnings += [warning for warning in said if warning.code != "z_ignored"]
-        ground.spec = spec = spec.but(candidates=given)
-    if given is not None and not (ground.flat or spec.holes or ground.candidates_have_z):
+        ground.spec = spec = spec.replace(candidates=given)
+    if given is not None and not (ground.is_2d or spec.holes or ground.candidates_have_z):
         detail = "They have no z, and the job is 3-D. Give them one, or plan holes from them."
         raise Invalid(detail, "candidates")
     return spec
@@ -215,7 +217,7 @@ def _candidates(ground: Ground, settings: Settings) -> SamplingDesignSpec:
 def _holes(ground: Ground, settings: Settings) -> SamplingDesignSpec:
     spec, holes, grid = ground.spec, ground.spec.holes, ground.target.grid
     if holes is None:
-        if spec.count and not ground.flat:
+        if spec.count and not ground.is_2d:
             detail = "Each site is a single sample, at any depth. To plan whole holes, give holes."
             ground.warnings.append(notice("single_samples", detail))
         return spec
@@ -224,11 +226,11 @@ def _holes(ground: Ground, settings: Settings) -> SamplingDesignSpec:
         surface = find_surface(ground.catalog, holes.surface, "holes.surface")
         check_unit(surface, ground.source, "holes.surface")
     elif holes.surface is None and not ground.candidates_have_z:
-        holes = holes.but(surface=top)
+        holes = holes.replace(surface=top)
         detail = f"Collars lie at the top of the target, {top:.10g}. Set holes.surface otherwise."
         ground.warnings.append(notice("surface_assumed", detail))
     layer = grid.size[2] if grid else (holes.length or top - floor or 20) / 20
-    return spec.but(holes=settle_holes(holes, ground.samples, layer, ground.warnings))
+    return spec.replace(holes=settle_holes(holes, ground.samples, layer, ground.warnings))
 
 
 def _check_room(ground: Ground) -> None:

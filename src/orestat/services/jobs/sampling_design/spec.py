@@ -115,7 +115,7 @@ class ScoreSpec(Spec, title="Score"):
     """Stop after this many sweeps that lower no score."""
 
     def resolve(self, bounds: Floats) -> Self:
-        return self.but(radius=self.radius or _scaled(RADIUS, bounds) or RADIUS)
+        return self.replace(radius=self.radius or _scaled(RADIUS, bounds) or RADIUS)
 
     def build(self) -> Score:
         return Score(**self.model_dump())

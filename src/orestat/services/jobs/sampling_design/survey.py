@@ -53,14 +53,14 @@ class Subset:
 class Survey:
     """`plan` keeps one candidate for each column of blocks."""
 
-    def __init__(self, target: Target, weight: str | None, *, flat: bool, plan: bool) -> None:
+    def __init__(self, target: Target, weight: str | None, *, is_2d: bool, plan: bool) -> None:
         self._targets, self._places = _Subset(_MOST_TARGETS + 1, 4), _Subset(MOST_CANDIDATES, 3)
         self._plan, self.unweighted = plan, 0
         rows, grid, corners = target.table.rows, target.grid, []
         count = grid.count if grid else (rows,)
         seen = np.zeros(count[0] * count[1] if grid and plan else 0, bool)
         for start in range(0, rows, CHUNK_ROWS):
-            piece = target.piece(start, min(start + CHUNK_ROWS, rows), flat=flat)
+            piece = target.piece(start, min(start + CHUNK_ROWS, rows), is_2d=is_2d)
             if not len(at := np.flatnonzero(piece.selected)):
                 continue
             xyz, weights = piece.xyz.take(at, axis=0), weights_of(target, piece, weight)[at]

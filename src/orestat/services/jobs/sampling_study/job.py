@@ -9,7 +9,7 @@ import numpy as np
 from orestat.core.arrays import Floats
 from orestat.core.series import Series
 from orestat.services.data.catalog import AXES
-from orestat.services.jobs.kind import JobKind, NewTable, Outcome, Output, Plan, Pulse
+from orestat.services.jobs.kind import JobKind, NewTable, Outcome, Output, Plan, ReportProgress
 from orestat.services.jobs.sampling_study.resolve import complete_study, resolve_study
 from orestat.services.jobs.sampling_study.result import Profit, SamplingStudyResult, summarize
 from orestat.services.jobs.sampling_study.spec import SamplingStudySpec
@@ -25,14 +25,16 @@ class SamplingStudy(JobKind[SamplingStudySpec]):
     def resolve(self, warnings: list[Notice]) -> SamplingStudySpec:
         return resolve_study(self.spec, self.catalog, self.settings, warnings)
 
-    def complete(self, warnings: list[Notice], pulse: Pulse) -> SamplingStudySpec:
-        return complete_study(self.spec, self.catalog, warnings, pulse)
+    def complete(
+        self, warnings: list[Notice], report_progress: ReportProgress
+    ) -> SamplingStudySpec:
+        return complete_study(self.spec, self.catalog, warnings, report_progress)
 
     def plan(self) -> Plan:
         return Plan(list(range(self.spec.repeats)))
 
-    def run_part(self, share: Any, pulse: Pulse) -> Output:
-        return Output(Trial(self._field, share, pulse).run())
+    def run_part(self, share: Any, report_progress: ReportProgress) -> Output:
+        return Output(Trial(self._field, share, report_progress).run())
 
     def finish(self, tallies: Sequence[Any], warnings: list[Notice]) -> Outcome:
         spec, truths = self.spec, self._field.truths

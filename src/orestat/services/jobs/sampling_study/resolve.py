@@ -8,7 +8,7 @@ import numpy as np
 from orestat.core.design.layouts import LAYOUTS
 from orestat.services.data.catalog import Catalog, is_flat
 from orestat.services.errors import Invalid, moved, quoted
-from orestat.services.jobs.kind import Pulse
+from orestat.services.jobs.kind import ReportProgress
 from orestat.services.jobs.sampling_design.resolve import check_search, only_variable, shaped
 from orestat.services.jobs.sampling_design.spec import ScoreSpec
 from orestat.services.jobs.sampling_study.spec import DenseTruth, SamplingStudySpec, SimulatedTruth
@@ -39,34 +39,37 @@ def resolve_study(
         most = limit("max_realizations", settings.max_realizations)
         raise Invalid(f"{spec.repeats:,} is above {most}. Ask for fewer.", "repeats")
     seeds = spec.seed, getattr(spec.truth, "seed", None), new_seed()
-    spec = spec.but(seed=next(seed for seed in seeds if seed is not None))
+    spec = spec.replace(seed=next(seed for seed in seeds if seed is not None))
     if isinstance(spec.truth, SimulatedTruth):
         truths = Truths(_simulated(spec, spec.truth, catalog, settings, warnings), catalog)
     else:
         truths = Truths(_dense(spec.truth, catalog, warnings), catalog)
     truths = _check_nodes(truths, catalog, warnings)
-    spec = spec.but(truth=truths.spec, counts=sorted(set(spec.counts)))
+    spec = spec.replace(truth=truths.spec, counts=sorted(set(spec.counts)))
     for step in (_designs, _campaigns, _rule, _ore):
         spec = step(Field(spec, truths, catalog), warnings)
     return _kriging(Field(spec, truths, catalog), settings, warnings)
 
 
 def complete_study(
-    spec: SamplingStudySpec, catalog: Catalog, warnings: list[Notice], pulse: Pulse
+    spec: SamplingStudySpec,
+    catalog: Catalog,
+    warnings: list[Notice],
+    report_progress: ReportProgress,
 ) -> SamplingStudySpec:
     """In a worker: the choices that take a look at some truths."""
     truth = spec.truth
     if isinstance(truth, SimulatedTruth):
         inputs = Inputs(truth.simulation(), catalog)
-        truth = truth.settled(complete_simulation(inputs, warnings, pulse, {}))
-        spec = spec.but(truth=truth)
+        truth = truth.settled(complete_simulation(inputs, warnings, report_progress, {}))
+        spec = spec.replace(truth=truth)
     unfitted = spec.refit is False and not isinstance(spec.variogram, VariogramSpec)
     if spec.cutoff is not None and not unfitted:
         return spec
     field = Field(spec, truths := Truths(truth, catalog), catalog)
-    drawn = [truths.draw(n, lambda _: pulse(0)) for n in range(_TRUTHS_FOR_MOMENTS)]
+    drawn = [truths.draw(n, lambda _: report_progress(0)) for n in range(_TRUTHS_FOR_MOMENTS)]
     if spec.cutoff is None:
-        spec = spec.but(cutoff=float(f"{np.nanmedian(drawn):.4g}"))
+        spec = spec.replace(cutoff=float(f"{np.nanmedian(drawn):.4g}"))
         detail = f"Took the truth's median, {spec.cutoff:g}, to divide ore from waste. Set cutoff."
         warnings.append(notice("cutoff_assumed", detail))
     if not unfitted:
@@ -79,9 +82,9 @@ def complete_study(
         scale = float(np.nanvar(values)) / model.sill if _has_grades(truth) else 1
         structures = tuple(replace(s, sill=s.sill * scale) for s in model.structures)
         model = replace(model, nugget=model.nugget * scale, structures=structures)
-        return spec.but(variogram=VariogramSpec.of(model, truths.flat))
-    fitted = fit_automatically(truths.xyz, values[0], None, truths.flat, "variogram", warnings)
-    return spec.but(variogram=fitted)
+        return spec.replace(variogram=VariogramSpec.of(model, truths.is_2d))
+    fitted = fit_automatically(truths.xyz, values[0], None, truths.is_2d, "variogram", warnings)
+    return spec.replace(variogram=fitted)
 
 
 def _has_grades(truth: SimulatedTruth) -> bool:
@@ -100,7 +103,7 @@ def _simulated(
     if "realizations" in truth.model_fields_set and truth.realizations != spec.repeats:
         detail = f"Each repeat has one truth, so truth.realizations became {spec.repeats:,}."
         warnings.append(notice("realizations_follow_repeats", detail))
-    truth = truth.but(
+    truth = truth.replace(
         realizations=spec.repeats,
         realizations_per_path=truth.realizations_per_path or 1,
         seed=spec.seed if truth.seed is None else truth.seed,
@@ -127,7 +130,7 @@ def _dense(truth: DenseTruth, catalog: Catalog, warnings: list[Notice]) -> Dense
     if truth.size and len(truth.size) != (dimensions := 2 if is_flat(table) else 3):
         raise Invalid(f"The truth is {dimensions}-D. Give that many edges.", "truth.size")
     where = resolve_where(truth.where, catalog, table, "truth.where", warnings)
-    return truth.but(variable=variable, where=where)
+    return truth.replace(variable=variable, where=where)
 
 
 def _check_nodes(truths: Truths, catalog: Catalog, warnings: list[Notice]) -> Truths:
@@ -148,7 +151,7 @@ def _check_nodes(truths: Truths, catalog: Catalog, warnings: list[Notice]) -> Tr
         )
         warnings.append(notice("block_size_assumed", detail))
     if isinstance(truths.spec, DenseTruth):
-        return Truths(truths.spec.but(size=list(truths.size)), catalog)
+        return Truths(truths.spec.replace(size=list(truths.size)), catalog)
     return truths
 
 
@@ -159,7 +162,7 @@ def _designs(field: Field, warnings: list[Notice]) -> SamplingStudySpec:
             raise Invalid("A layout has none. Remove it.", ("designs", n, "strategy"))
         name = design.name or design.type + " sequential" * (design.strategy == "sequential")
         strategy = None if design.type in LAYOUTS else design.strategy or "simultaneous"
-        designs.append(design.but(name=name, strategy=strategy))
+        designs.append(design.replace(name=name, strategy=strategy))
     common, uses = Counter([*(d.name for d in designs), "initial"]).most_common(1)[0]
     if uses > 1:
         raise Invalid(f"The name {quoted(common)} is taken. Give each design its own.", "designs")
@@ -168,7 +171,7 @@ def _designs(field: Field, warnings: list[Notice]) -> SamplingStudySpec:
         if getattr(spec, option) and design_type not in types:
             raise Invalid(f"No design is {design_type}. Remove this.", option)
     score = (spec.score or ScoreSpec()).resolve(field.truths.bounds) if "score" in types else None
-    return spec.but(designs=designs, score=score)
+    return spec.replace(designs=designs, score=score)
 
 
 def _campaigns(field: Field, warnings: list[Notice]) -> SamplingStudySpec:
@@ -179,7 +182,7 @@ def _campaigns(field: Field, warnings: list[Notice]) -> SamplingStudySpec:
             raise Invalid(
                 f"It is in {table.length_unit}, and the truth in {unit}.", "initial.dataset"
             )
-        if is_flat(table) and not truths.flat:
+        if is_flat(table) and not truths.is_2d:
             raise Invalid("It is 2-D, and the truth is 3-D. Give it a z.", "initial.dataset")
         nodes, distances = field.given_sites
         if far := int((distances > np.linalg.norm(truths.size)).sum()):
@@ -191,11 +194,11 @@ def _campaigns(field: Field, warnings: list[Notice]) -> SamplingStudySpec:
             detail = f"Dropped {counted(shared, 'first site')} whose nearest node another has."
             warnings.append(notice("sites_share_nodes", detail, shared))
     else:
-        initial = initial.but(count=initial.count or 80, design=initial.design or "random")
+        initial = initial.replace(count=initial.count or 80, design=initial.design or "random")
         if (initial.count or 0) >= len(truths.xyz):
             detail = f"The truth has only {len(truths.xyz):,} nodes. Take fewer samples."
             raise Invalid(detail, "initial")
-    field = replace(field, spec=spec.but(initial=initial))
+    field = replace(field, spec=spec.replace(initial=initial))
     field.offer(field.first_campaign(0), max(map(field.least, spec.designs)))
     return field.spec
 
@@ -216,17 +219,17 @@ def _rule(field: Field, warnings: list[Notice]) -> SamplingStudySpec:
                 "Thresholds use the variogram that each estimate was kriged with, not this one."
             )
             warnings.append(notice("rule_variogram_ignored", detail))
-        rule = rule.but(kriging=spec.kriging, variogram="auto")
-    return spec.but(rule=rule.resolve(field.truths.target.table.length_unit, None, warnings))
+        rule = rule.replace(kriging=spec.kriging, variogram="auto")
+    return spec.replace(rule=rule.resolve(field.truths.target.table.length_unit, None, warnings))
 
 
 def _ore(field: Field, warnings: list[Notice]) -> SamplingStudySpec:
     spec, economics = field.spec, field.spec.economics
-    if spec.thickness and not field.truths.flat:
+    if spec.thickness and not field.truths.is_2d:
         raise Invalid("The truth is 3-D, and its blocks have a height. Remove this.", "thickness")
-    for name in ("density", "thickness")[: 1 + field.truths.flat]:
+    for name in ("density", "thickness")[: 1 + field.truths.is_2d]:
         if getattr(spec, name) is None:
-            spec = spec.but(**{name: _ROCK[name]})
+            spec = spec.replace(**{name: _ROCK[name]})
             detail = f"Took a {name} of {_ROCK[name]:g}, with which tonnes and money scale. Set it."
             warnings.append(notice(f"{name}_assumed", detail))
     if economics is None:
@@ -238,7 +241,7 @@ def _ore(field: Field, warnings: list[Notice]) -> SamplingStudySpec:
         raise Invalid("It differs from economics.cutoff. Give one of them.", "cutoff")
     economics = economics.resolve(unit, warnings)
     cutoff = economics.build(unit).cutoff if spec.cutoff is None else spec.cutoff
-    return spec.but(unit=unit, economics=economics, cutoff=cutoff)
+    return spec.replace(unit=unit, economics=economics, cutoff=cutoff)
 
 
 def _kriging(field: Field, settings: Settings, warnings: list[Notice]) -> SamplingStudySpec:
@@ -256,7 +259,7 @@ def _kriging(field: Field, settings: Settings, warnings: list[Notice]) -> Sampli
         raise Invalid(detail, "initial")
     if variogram:
         variogram = resolve_variogram(
-            *(variogram, field.catalog, truths.flat, "variogram", warnings),
+            *(variogram, field.catalog, truths.is_2d, "variogram", warnings),
             transform="log" if spec.kriging == "lognormal" else "none",
             length_unit=truths.target.table.length_unit,
         )
@@ -270,9 +273,9 @@ def _kriging(field: Field, settings: Settings, warnings: list[Notice]) -> Sampli
     samples = first + max(spec.counts)
     search = spec.search or ("all" if samples <= _MOST_FOR_ALL else PassSpec())
     for at, one in named_passes(search).items():
-        one.check(truths.flat, False, at)
+        one.check(truths.is_2d, False, at)
         if one.high_grade:
             raise Invalid("A planned sample has no grade yet. Remove this.", f"{at}.high_grade")
     check_search(search, samples, settings)
-    search = shaped(search, variogram or "auto", truths.flat, warnings)
-    return spec.but(refit=refit, variogram=variogram, search=search)
+    search = shaped(search, variogram or "auto", truths.is_2d, warnings)
+    return spec.replace(refit=refit, variogram=variogram, search=search)

@@ -64,11 +64,11 @@ class SimulatedTruth(SimulationSettings):
 
     def simulation(self) -> SimulationSpec:
         alone = {} if self.dataset else {"variable": None, "cap": None}
-        return SimulationSpec(kind="simulation", target=self.target).but(**dict(self) | alone)
+        return SimulationSpec(kind="simulation", target=self.target).replace(**dict(self) | alone)
 
     def settled(self, simulation: SimulationSpec) -> Self:
         kept = () if self.dataset else ("variable", "cap")
-        return self.but(**{n: getattr(simulation, n) for n, _ in self if n not in kept})
+        return self.replace(**{n: getattr(simulation, n) for n, _ in self if n not in kept})
 
 
 class DenseTruth(Spec):

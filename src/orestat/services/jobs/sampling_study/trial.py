@@ -15,7 +15,7 @@ from orestat.core.design.subsets import even_ranks, lowest
 from orestat.core.estimation.estimator import Estimator
 from orestat.core.estimation.kriging import KrigingMethod
 from orestat.core.estimation.search import SampleIndex, Search
-from orestat.core.estimation.sites import Pool
+from orestat.core.estimation.sites import DomainSamples
 from orestat.core.estimation.system import POINT
 from orestat.core.geometry.units import METERS
 from orestat.core.model_choice.automatic import automatic_variogram
@@ -25,7 +25,7 @@ from orestat.core.resources.patterns import Block
 from orestat.core.variography.model import Variogram
 from orestat.services.data.catalog import Catalog
 from orestat.services.errors import Invalid
-from orestat.services.jobs.kind import Pulse
+from orestat.services.jobs.kind import ReportProgress
 from orestat.services.jobs.sampling_design.resolve import shaped
 from orestat.services.jobs.sampling_design.spec import score_distance
 from orestat.services.jobs.sampling_design.survey import MOST_CANDIDATES
@@ -60,7 +60,7 @@ class Field:
         """The nearest node to each site of `initial.dataset`, and the distance to it."""
         assert self.spec.initial.dataset is not None
         table = self.catalog.table("dataset", self.spec.initial.dataset, "initial.dataset")
-        xyz = self.catalog.coordinates(table) * [1, 1, not self.truths.flat]
+        xyz = self.catalog.coordinates(table) * [1, 1, not self.truths.is_2d]
         search = Search(ellipsoid=SPHERE, max_samples=1, bounded=False)
         near = SampleIndex(self.truths.xyz, search).find(xyz)
         return near.rows[:, 0].astype(np.int64), near.nearest
@@ -117,10 +117,15 @@ class Field:
 
 
 class Trial:
-    def __init__(self, field: Field, repeat: int, pulse: Pulse) -> None:
-        self._field, self._spec, self._repeat, self._pulse = field, field.spec, repeat, pulse
+    def __init__(self, field: Field, repeat: int, report_progress: ReportProgress) -> None:
+        self._field, self._spec, self._repeat, self._report_progress = (
+            field,
+            field.spec,
+            repeat,
+            report_progress,
+        )
         self._xyz, self._done = field.truths.xyz, 0.0
-        self._truth = field.truths.draw(repeat, lambda _: pulse(0))
+        self._truth = field.truths.draw(repeat, lambda _: report_progress(0))
         if np.isnan(self._truth).any():
             detail = "A truth has unsimulated nodes. Let the trend keep the closest candidate."
             raise Invalid(detail, "truth.trend")
@@ -128,21 +133,21 @@ class Trial:
         self._problem = self._kriging(self._first)
 
     def _beat(self, _: float = 0) -> None:
-        self._pulse(self._done)
+        self._report_progress(self._done)
 
     def _kriging(self, sampled: Integers) -> Problem:
         """With the variogram that these samples give."""
-        spec, xyz, flat = self._spec, self._xyz[sampled], self._field.truths.flat
+        spec, xyz, is_2d = self._spec, self._xyz[sampled], self._field.truths.is_2d
         if isinstance(spec.variogram, VariogramSpec):
             model = spec.variogram
         elif np.ptp(values := self._modeled[sampled]) > 0:
-            fitted = automatic_variogram(xyz, values, flat=flat, pulse=self._beat)
-            model = VariogramSpec.of(fitted, flat)
+            fitted = automatic_variogram(xyz, values, is_2d=is_2d, keep_alive=self._beat)
+            model = VariogramSpec.of(fitted, is_2d)
         else:  # every sample missed the ore
-            model = VariogramSpec.of(Variogram(nugget=float(self._modeled.var()) or 1), flat)
+            model = VariogramSpec.of(Variogram(nugget=float(self._modeled.var()) or 1), is_2d)
         return Problem(
             variogram=model.build(),
-            passes=build_passes(shaped(spec.search or "all", model, flat, [])),
+            passes=build_passes(shaped(spec.search or "all", model, is_2d, [])),
             fixed=xyz,
             sites=Candidates.points(xyz[:0]),
             bounds=self._field.truths.bounds,
@@ -186,8 +191,10 @@ class Trial:
         refit = spec.refit is True and len(sampled) > len(self._first)
         problem, xyz = self._kriging(sampled) if refit else self._problem, self._xyz[sampled]
         method = KrigingMethod(variogram=problem.variogram, lognormal=spec.kriging == "lognormal")
-        estimator = Estimator(Pool(xyz, values=truth[sampled]), method, problem.passes, POINT)
-        found = estimator.estimate(self._xyz, np.arange(len(truth)), pulse=self._beat)
+        estimator = Estimator(
+            DomainSamples(xyz, values=truth[sampled]), method, problem.passes, POINT
+        )
+        found = estimator.estimate(self._xyz, np.arange(len(truth)), report_progress=self._beat)
         blocks = Blocks(estimate=found.estimate, variance=found.variance, xyz=self._xyz)
         codes = classify(spec.rule, blocks, Drilling(xyz=xyz), self._field.block, problem.variogram)
         cutoff, known = spec.cutoff or 0, ~np.isnan(found.estimate)

@@ -11,7 +11,7 @@ from orestat.core.geometry.grid import Grid
 from orestat.core.geometry.lattice import infer_grid
 from orestat.core.geometry.tiles import tile_points
 from orestat.services.data.catalog import Catalog, is_flat
-from orestat.services.jobs.kind import Pulse
+from orestat.services.jobs.kind import ReportProgress
 from orestat.services.jobs.sampling_study.spec import DenseTruth, SimulatedTruth
 from orestat.services.jobs.simulation.inputs import Inputs
 from orestat.services.jobs.simulation.realize import realize
@@ -26,14 +26,14 @@ class Truths:
         self.spec, self._catalog, self._inputs = spec, catalog, None
         if isinstance(spec, SimulatedTruth):
             self._inputs = Inputs(spec.simulation(), catalog)
-            self.target, self.flat = self._inputs.target, self._inputs.flat
+            self.target, self.is_2d = self._inputs.target, self._inputs.is_2d
             return
         if spec.dataset:
             table = catalog.table("dataset", spec.dataset, "truth.dataset")
         else:
             assert spec.block_model is not None
             table = catalog.table("block_model", spec.block_model, "truth.block_model")
-        self.target, self.flat = Target(catalog, table, spec.where), is_flat(table)
+        self.target, self.is_2d = Target(catalog, table, spec.where), is_flat(table)
 
     @cached_property
     def _zones(self) -> list[Zone]:
@@ -47,7 +47,7 @@ class Truths:
 
     @cached_property
     def _nodes(self) -> tuple[Integers, Floats, int]:
-        piece = self.target.piece(0, self.target.table.rows, flat=self.flat)
+        piece = self.target.piece(0, self.target.table.rows, is_2d=self.is_2d)
         if self._inputs:
             rows = np.concatenate([np.arange(0), *(zone.nodes.rows for zone in self._zones)])
         else:
@@ -76,13 +76,13 @@ class Truths:
     @cached_property
     def grid(self) -> Grid | None:
         grid = self.target.grid
-        if grid and self.flat:
+        if grid and self.is_2d:
             return replace(grid, origin=grid.origin[:2], size=grid.size[:2], count=grid.count[:2])
         return grid or self._lattice()
 
     def _lattice(self) -> Grid | None:
         try:
-            grid = infer_grid(self.xyz, 2 if self.flat else 3)
+            grid = infer_grid(self.xyz, 2 if self.is_2d else 3)
         except ValueError:
             return None
         # Scattered points with rounded coordinates also lie on a grid: a nearly empty one.
@@ -95,13 +95,15 @@ class Truths:
             return tuple(self.spec.size)
         if self.grid:
             return self.grid.size
-        extent = np.ptp(self.bounds, axis=0)[: 2 if self.flat else 3]
+        extent = np.ptp(self.bounds, axis=0)[: 2 if self.is_2d else 3]
         side = (extent[extent > 0].prod() / len(self.xyz)) ** (1 / (extent > 0).sum())
         return (float(f"{side:.4g}"),) * len(extent)
 
-    def draw(self, repeat: int, pulse: Pulse) -> Floats:
+    def draw(self, repeat: int, report_progress: ReportProgress) -> Floats:
         if self._inputs:
-            (drawn,), _ = realize(self._inputs, self._zones, range(repeat, repeat + 1), pulse)
+            (drawn,), _ = realize(
+                self._inputs, self._zones, range(repeat, repeat + 1), report_progress
+            )
             known: Floats = drawn[self.rows].astype(np.float64)
         else:
             known = self._known[self.rows]

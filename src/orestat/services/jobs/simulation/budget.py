@@ -37,7 +37,9 @@ class Budget:
         self._each = 4 * (self._rows + self._nodes + samples)
         self.slots = max(
             min(s.build().max_samples + (s.max_nodes or 0), self._nodes + samples)
-            for s in (search.but(radii=1.0, angles=[0.0] * 3, bounded=False) for search in searches)
+            for s in (
+                search.replace(radii=1.0, angles=[0.0] * 3, bounded=False) for search in searches
+            )
         )
 
     @property

@@ -6,7 +6,7 @@ import numpy as np
 
 from orestat.core.simulation.scoring import Scored, score
 from orestat.core.simulation.trends import rank_scores
-from orestat.services.jobs.kind import Pulse
+from orestat.services.jobs.kind import ReportProgress
 from orestat.services.jobs.simulation.inputs import WHOLE, Domain, Inputs
 from orestat.services.jobs.simulation.resolve import settle_searches
 from orestat.services.jobs.simulation.spec import SimulationSpec
@@ -24,7 +24,7 @@ _LEAST_FOR_OWN_FIT = 30
 
 
 def complete_simulation(
-    inputs: Inputs, warnings: list[Notice], pulse: Pulse, fits: Fits
+    inputs: Inputs, warnings: list[Notice], report_progress: ReportProgress, fits: Fits
 ) -> SimulationSpec:
     spec = inputs.spec
     for domain in inputs.domains:
@@ -33,8 +33,8 @@ def complete_simulation(
             continue
         if isinstance(cells := transform.weights, DeclusterSpec) and cells.cell == "auto":
             merged = domain.samples.merged([])
-            cells = cells.complete(merged.xyz, merged.values, lambda _: pulse(0))
-            spec = _set(spec, domain, transform=transform.but(weights=cells))
+            cells = cells.complete(merged.xyz, merged.values, lambda _: report_progress(0))
+            spec = _set(spec, domain, transform=transform.replace(weights=cells))
     automatic = any(domain.variogram == "auto" for domain in inputs.domains)
     trend = spec.trend
     uncorrelated = trend is not None and trend.type == "collocated" and trend.correlation is None
@@ -43,26 +43,28 @@ def complete_simulation(
     zones = Zoning(inputs.of(spec)).zones
     scored = [score(zone.nodes, zone.data, zone.transform, zone.trend) for zone in zones]
     for own, zone in enumerate(zones):
-        pulse(0)
+        report_progress(0)
         if zone.domain.variogram == "auto":
             spec = _set(spec, zone.domain, variogram=_fit(zones, scored, own, fits, warnings))
     if trend and uncorrelated:
-        spec = spec.but(trend=trend.but(correlation=_correlation(zones, scored, warnings)))
-    return settle_searches(spec, inputs.flat, warnings)
+        spec = spec.replace(trend=trend.replace(correlation=_correlation(zones, scored, warnings)))
+    return settle_searches(spec, inputs.is_2d, warnings)
 
 
 def _set(spec: SimulationSpec, domain: Domain, **settings: object) -> SimulationSpec:
     if domain.name == WHOLE or spec.domains is None:
-        return spec.but(**settings)
-    own = spec.domains.overrides.get(domain.name, domain.override).but(**settings)
-    return spec.but(domains=spec.domains.but(overrides=spec.domains.overrides | {domain.name: own}))
+        return spec.replace(**settings)
+    own = spec.domains.overrides.get(domain.name, domain.override).replace(**settings)
+    return spec.replace(
+        domains=spec.domains.replace(overrides=spec.domains.overrides | {domain.name: own})
+    )
 
 
 def _fit(
     zones: list[Zone], scored: list[Scored], own: int, fits: Fits, warnings: list[Notice]
 ) -> VariogramSpec:
     """A model of what one of the zones simulates. One of plain scores is scaled to a sill of 1."""
-    zone, flat = zones[own], zones[own].inputs.flat
+    zone, is_2d = zones[own], zones[own].inputs.is_2d
     groups = [
         replace(samples, values=found.scores[: len(samples)])
         for other, found in zip(zones, scored, strict=True)
@@ -75,17 +77,17 @@ def _fit(
         warnings.append(notice("variogram_pooled", detail, len(samples)))
         samples = Samples.joined(groups)
     if np.ptp(samples.values) < 1e-9:  # the reference explains every sample
-        return VariogramSpec(nugget=1e-12).resolve(flat, "variogram")
+        return VariogramSpec(nugget=1e-12).resolve(is_2d, "variogram")
     if (key := samples.xyz.tobytes() + samples.values.tobytes()) not in fits:
         check_fittable(samples.xyz, samples.values, zone.domain.field("variogram"))
         given = samples.xyz, samples.values, samples.holes
-        fits[key] = fit_automatically(*given, flat, field, warnings)
+        fits[key] = fit_automatically(*given, is_2d, field, warnings)
     if zone.transform is None or len(scored[own].shift):
         return fits[key]
     model = fits[key].build()
     structures = tuple(replace(s, sill=s.sill / model.sill) for s in model.structures)
     return VariogramSpec.of(
-        replace(model, nugget=model.nugget / model.sill, structures=structures), flat
+        replace(model, nugget=model.nugget / model.sill, structures=structures), is_2d
     )
 
 

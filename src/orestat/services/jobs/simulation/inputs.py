@@ -81,7 +81,7 @@ class Inputs:
         return target.without_samples(self.catalog, spec.length_unit)
 
     @cached_property
-    def flat(self) -> bool:
+    def is_2d(self) -> bool:
         return is_flat(self.source) or self.spec.target.flattens(self.catalog, self.source)
 
     @cached_property
@@ -94,8 +94,8 @@ class Inputs:
         spec = self.spec
         if spec.dataset is None or spec.variable is None:
             return None
-        chosen = SamplesSpec(dataset=spec.dataset, variable=spec.variable).but(where=spec.where)
-        samples = chosen.load_samples(self.catalog, self.warnings, flat=self.flat)
+        chosen = SamplesSpec(dataset=spec.dataset, variable=spec.variable).replace(where=spec.where)
+        samples = chosen.load_samples(self.catalog, self.warnings, is_2d=self.is_2d)
         if (hidden := self._blinding.hidden) is not None:
             samples = samples[~hidden[samples.rows]]
         if spec.unfold:

@@ -17,7 +17,7 @@ from orestat.core.simulation.ensemble import describe
 from orestat.core.simulation.grades import Singles
 from orestat.core.simulation.upscaling import Upscaling
 from orestat.services.errors import Invalid, listed
-from orestat.services.jobs.kind import JobKind, NewTable, Outcome, Output, Plan, Pulse
+from orestat.services.jobs.kind import JobKind, NewTable, Outcome, Output, Plan, ReportProgress
 from orestat.services.jobs.simulation.budget import Budget
 from orestat.services.jobs.simulation.complete import complete_simulation
 from orestat.services.jobs.simulation.doubts import disagreements, omissions
@@ -39,7 +39,7 @@ class Simulation(JobKind[SimulationSpec]):
 
     def resolve(self, warnings: list[Notice]) -> SimulationSpec:
         spec = resolve_simulation(Inputs(self.spec, self.catalog), self.settings, warnings)
-        self.spec = spec.but(
+        self.spec = spec.replace(
             output=spec.output or spec.variable or "value",
             cutoffs=list(dict.fromkeys(spec.cutoffs)),
             quantiles=list(dict.fromkeys(spec.quantiles)),
@@ -48,7 +48,7 @@ class Simulation(JobKind[SimulationSpec]):
             detail = "These are percentiles, from 0 to 100. Write 10 for P10, and not 0.1."
             raise Invalid(detail, "quantiles")
         if spec.upscale:
-            return self.spec.but(upscale=self._factors(warnings))
+            return self.spec.replace(upscale=self._factors(warnings))
         self._inputs.target.check_names([*self._realizations, *self._statistics], spec.overwrite)
         pattern = re.compile(rf"{re.escape(self.spec.output or '')}_r\d+")
         old = filter(pattern.fullmatch, self._inputs.target.table.columns)
@@ -89,8 +89,8 @@ class Simulation(JobKind[SimulationSpec]):
             warnings.append(notice("partial_blocks", detail))
         return factors
 
-    def complete(self, warnings: list[Notice], pulse: Pulse) -> SimulationSpec:
-        return complete_simulation(self._inputs, warnings, pulse, {})
+    def complete(self, warnings: list[Notice], report_progress: ReportProgress) -> SimulationSpec:
+        return complete_simulation(self._inputs, warnings, report_progress, {})
 
     def plan(self) -> Plan:
         batches = self._budget.batches()
@@ -102,16 +102,16 @@ class Simulation(JobKind[SimulationSpec]):
             later=0 if alone else len(self._chunks),
         )
 
-    def run_part(self, share: Any, pulse: Pulse) -> Output:
+    def run_part(self, share: Any, report_progress: ReportProgress) -> Output:
         if "rows" in share:
             start, stop = share["rows"]
             values = np.empty((self.spec.realizations, stop - start), np.float32)
             for number, name in enumerate(self._realizations):
-                pulse(number / len(values))
+                report_progress(number / len(values))
                 values[number] = self.catalog.draft(name, start, stop).values
             return Output({"described": True}, start, self._describe(values, start))
         numbers = range(*share["realizations"])
-        values, tally = self._monitor.draw(numbers, pulse)
+        values, tally = self._monitor.draw(numbers, report_progress)
         if self._upscaling:
             for row in values:  # in place, so that no second batch is held
                 row[: self._rows] = self._upscaling.average(row)

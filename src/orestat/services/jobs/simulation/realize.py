@@ -7,7 +7,7 @@ import numpy as np
 
 from orestat.core.simulation.grades import Singles
 from orestat.core.simulation.simulator import Draws, Run
-from orestat.services.jobs.kind import Pulse
+from orestat.services.jobs.kind import ReportProgress
 from orestat.services.jobs.simulation.inputs import Inputs
 from orestat.services.jobs.simulation.zones import Zone
 
@@ -16,7 +16,7 @@ def realize(
     inputs: Inputs,
     zones: list[Zone],
     numbers: range,
-    pulse: Pulse,
+    report_progress: ReportProgress,
     watch: Callable[[Zone, Run], None] = lambda zone, run: None,
 ) -> tuple[Singles, dict[str, Counter[str]]]:
     """(realizations, the target's rows) with NaN where there is no value, and each domain's counts
@@ -29,11 +29,11 @@ def realize(
     counts, done = {zone.domain.name: Counter[str]() for zone in zones}, 0
     for zone in zones:
 
-        def beat(share: float, done: int = done, own: int = zone.rows) -> None:
-            pulse((done + share * own) / nodes)
+        def report_share(share: float, done: int = done, own: int = zone.rows) -> None:
+            report_progress((done + share * own) / nodes)
 
         draws = Draws(spec.seed, numbers, spec.realizations_per_path, zone.stream)
-        for run in zone.simulator.runs(draws, beat):
+        for run in zone.simulator.runs(draws, report_share):
             zone.simulator.write(run.field, values[run.among], zone.nodes.rows)
             counts[zone.domain.name].update(run.counts)
             watch(zone, run)

@@ -36,7 +36,7 @@ def resolve_simulation(
     spec = _resolve_places(_resolve_samples(spec, catalog, warnings), catalog, settings, warnings)
     spec = _resolve_settings(spec, inputs.of(spec), warnings)
     rejecting = spec.trend is not None and spec.trend.type == "rejection"
-    spec = spec.but(
+    spec = spec.replace(
         seed=new_seed() if spec.seed is None else spec.seed,
         realizations_per_path=spec.realizations_per_path or (1 if rejecting else _PER_PATH),
     )
@@ -57,7 +57,7 @@ def resolve_simulation(
             f" simulation takes at most {neighbors:,}. Set max_samples, to 24 for example.",
             "search",
         )
-    return settle_searches(spec, inputs.flat, warnings)
+    return settle_searches(spec, inputs.is_2d, warnings)
 
 
 def _resolve_samples(
@@ -75,16 +75,16 @@ def _resolve_samples(
         return spec
     if spec.variable is None:
         raise Invalid("This field is required with a dataset. Name the column.", "variable")
-    chosen = SamplesSpec(dataset=spec.dataset, variable=spec.variable).but(where=spec.where)
+    chosen = SamplesSpec(dataset=spec.dataset, variable=spec.variable).replace(where=spec.where)
     chosen = chosen.resolve_samples(catalog, warnings)
-    return spec.but(variable=chosen.variable, where=chosen.where)
+    return spec.replace(variable=chosen.variable, where=chosen.where)
 
 
 def _resolve_places(
     spec: SimulationSpec, catalog: Catalog, settings: Settings, warnings: list[Notice]
 ) -> SimulationSpec:
     """The target, and the columns and surface that go with it."""
-    inputs = Inputs(spec.but(unfold=None), catalog)
+    inputs = Inputs(spec.replace(unfold=None), catalog)
     source, samples, grid = inputs.source, inputs.samples, spec.target.grid
     if grid and not grid.count and samples is None:
         raise Invalid("There are no samples for it to cover. Give origin and count.", "target.grid")
@@ -92,15 +92,15 @@ def _resolve_places(
         raise Invalid(f"The inputs are in {source.length_unit}. Remove this.", "length_unit")
     extent = samples.extent if samples else np.empty((0, 3))
     target = spec.target.resolve(catalog, source, extent, settings, warnings)
-    spec = spec.but(target=target, length_unit=source.length_unit)
+    spec = spec.replace(target=target, length_unit=source.length_unit)
     table = target.open(catalog, source).table
     if spec.unfold:
         spec.unfold.check(catalog, source, "unfold")
-        if inputs.flat:
+        if inputs.is_2d:
             raise Invalid("The target is 2-D, so z plays no role. Remove this.", "unfold")
     if spec.domains:
         coded = source if samples else table
-        spec = spec.but(domains=spec.domains.resolve(catalog, coded, table, "domains"))
+        spec = spec.replace(domains=spec.domains.resolve(catalog, coded, table, "domains"))
     if spec.trend:
         field = "trend.reference"
         if spec.target.grid:
@@ -112,7 +112,7 @@ def _resolve_places(
         name = find_column(table, spec.trend.reference, field)
         if (column := table.columns.get(name)) and (column.text or column.missing == column.rows):
             raise Invalid(f"{quoted(name)} holds no numbers. Choose another column.", field)
-        spec = spec.but(trend=spec.trend.but(reference=name))
+        spec = spec.replace(trend=spec.trend.replace(reference=name))
         _check_trend(spec)
     return spec
 
@@ -140,7 +140,7 @@ def _resolve_settings(
         transform = spec.transform if own.transform is None else own.transform
         if own.variogram is not None:
             found["variogram"] = resolve_variogram(
-                *(own.variogram, catalog, inputs.flat, f"{at}variogram", warnings),
+                *(own.variogram, catalog, inputs.is_2d, f"{at}variogram", warnings),
                 transform="normal_score" if transform else "none",
                 length_unit=source.length_unit,
             )
@@ -150,19 +150,19 @@ def _resolve_settings(
             found["transform"] = given.resolve(catalog, table, f"{at}transform", warnings)
         if own.search and own.search.radii is not None:
             turn = own.search.oriented(f"{at}search").turn
-            check_axes(own.search.radii, turn, inputs.flat, f"{at}search.radii")
+            check_axes(own.search.radii, turn, inputs.is_2d, f"{at}search.radii")
         return found
 
-    spec = spec.but(**changes(spec, ""))
+    spec = spec.replace(**changes(spec, ""))
     if not spec.domains:
         return spec
     if spec.dataset is None:
         _check_unconditional_domains(spec, [domain.name for domain in inputs.domains])
     overrides = {
-        name: own.but(**changes(own, f"domains.overrides.{name}."))
+        name: own.replace(**changes(own, f"domains.overrides.{name}."))
         for name, own in spec.domains.overrides.items()
     }
-    return spec.but(domains=spec.domains.but(overrides=overrides))
+    return spec.replace(domains=spec.domains.replace(overrides=overrides))
 
 
 def _check_unconditional_domains(spec: SimulationSpec, names: list[str]) -> None:
@@ -257,17 +257,17 @@ def _check_variogram(
     warnings.append(notice("sill_not_one", f"{field}: {detail} {effect} {remedy}."))
 
 
-def settle_searches(spec: SimulationSpec, flat: bool, warnings: list[Notice]) -> SimulationSpec:
+def settle_searches(spec: SimulationSpec, is_2d: bool, warnings: list[Notice]) -> SimulationSpec:
     """Shape each search that is left open like its variogram, if that is known by now."""
 
     def settled(own: SimulationSpec | SimulationOverride) -> Any:
         variogram, search = own.variogram or spec.variogram, own.search or spec.search
         if not isinstance(variogram, VariogramSpec) or not (own.variogram or own.search):
             return own
-        return own.but(search=search.resolve(variogram.build(), flat, warnings))
+        return own.replace(search=search.resolve(variogram.build(), is_2d, warnings))
 
     if spec.domains:
         overrides = {name: settled(own) for name, own in spec.domains.overrides.items()}
-        spec = spec.but(domains=spec.domains.but(overrides=overrides))
+        spec = spec.replace(domains=spec.domains.replace(overrides=overrides))
     resolved: SimulationSpec = settled(spec)
     return resolved

@@ -10,7 +10,7 @@ import numpy as np
 from orestat.core.simulation.grades import Singles
 from orestat.core.simulation.reproduction import choose_lags, gammas
 from orestat.core.simulation.simulator import Run
-from orestat.services.jobs.kind import Pulse
+from orestat.services.jobs.kind import ReportProgress
 from orestat.services.jobs.simulation.inputs import WHOLE, Inputs
 from orestat.services.jobs.simulation.probe import DETAILED, Probe, band, plain
 from orestat.services.jobs.simulation.realize import realize
@@ -57,7 +57,7 @@ class Monitor:
             self._probes |= {zone.domain.name: Probe([zone], swaths=False) for zone in zones}
         self._lags = {z.domain.name: choose_lags(z.nodes, z.simulator.variogram) for z in zones}
 
-    def draw(self, numbers: range, pulse: Pulse) -> tuple[Singles, Tally]:
+    def draw(self, numbers: range, report_progress: ReportProgress) -> tuple[Singles, Tally]:
         variograms: dict[str, list[Curve]] = defaultdict(list)
 
         def watch(zone: Zone, run: Run) -> None:
@@ -65,7 +65,7 @@ class Monitor:
                 name = zone.domain.name
                 variograms[name] += map(plain, gammas(run.field, self._lags[name]))
 
-        values, counts = realize(self.inputs, self.zoning.zones, numbers, pulse, watch)
+        values, counts = realize(self.inputs, self.zoning.zones, numbers, report_progress, watch)
         trend = self.inputs.spec.trend
         for zone in self.zoning.zones if trend and trend.type == "residual" else ():
             low, high = (

@@ -97,13 +97,13 @@ class TransformSpec(Spec, title="NormalScores"):
         if self.dataset:
             table = catalog.table("dataset", self.dataset, f"{field}.dataset")
             try:
-                spec = self.but(variable=self._source.resolve_samples(catalog, []).variable)
-                spec._source.load_samples(catalog, warnings, flat=False)
+                spec = self.replace(variable=self._source.resolve_samples(catalog, []).variable)
+                spec._source.load_samples(catalog, warnings, is_2d=False)
             except Invalid as error:
                 raise Invalid(error.mistakes[0].detail, f"{field}.variable") from None
         if self.of_samples and table is None:
             if self.weights is None and self.min is not None and self.max is not None:
-                return self.but(distribution="uniform")
+                return self.replace(distribution="uniform")
             if self.weights is not None or self.min is not None or self.max is not None:
                 raise Invalid(
                     "An unconditional simulation has no samples to take a distribution from. Add"
@@ -116,7 +116,7 @@ class TransformSpec(Spec, title="NormalScores"):
             weights = (
                 DeclusterSpec() if automatic else find_column(table, weights, f"{field}.weights")
             )
-        return spec.but(
+        return spec.replace(
             weights=weights.resolve() if isinstance(weights, DeclusterSpec) else weights
         )
 
@@ -160,7 +160,9 @@ class TransformSpec(Spec, title="NormalScores"):
         if self.of_samples:
             return limits
         tails = (
-            self.but(min=None, max=None) if residual and self.distribution != "uniform" else self
+            self.replace(min=None, max=None)
+            if residual and self.distribution != "uniform"
+            else self
         )
         return replace(limits, table=tails._table(catalog, field))
 
@@ -173,7 +175,7 @@ class TransformSpec(Spec, title="NormalScores"):
             values = np.array(self.values)
             weights = np.array(self.weights) if self.weights else None
         else:
-            samples = self._source.load_samples(catalog, [], flat=False)
+            samples = self._source.load_samples(catalog, [], is_2d=False)
             values = samples.merged([]).values
             weights = self.weigh(catalog, self._source.table(catalog), samples, field)
         self.check_limits(values, field)

@@ -132,7 +132,7 @@ class Zoning:
                 self.examples[reason] += map(place, world[rows[:EXAMPLES]])
                 selected[rows] = False
 
-        if inputs.flat:
+        if inputs.is_2d:
             xyz[:, 2] = 0
         if spec.domains and spec.domains.target_column:
             column = catalog.read(table, spec.domains.target_column, start, stop)
@@ -160,7 +160,7 @@ class Zoning:
             repeated = first != np.arange(len(first))
             copies = rows[repeated], rows[first[repeated]]
             rows, xyz, reference = rows[~repeated], xyz[~repeated], reference[~repeated]
-        if grid and inputs.flat:  # it may be a single layer, whose thickness plays no role
+        if grid and inputs.is_2d:  # it may be a single layer, whose thickness plays no role
             grid = replace(grid, origin=grid.origin[:2], size=grid.size[:2], count=grid.count[:2])
         regular = grid is not None and not inputs.spec.unfold
         nodes = Nodes(xyz=xyz, rows=rows.astype(np.int32), grid=grid, regular=regular)

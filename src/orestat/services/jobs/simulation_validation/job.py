@@ -17,7 +17,7 @@ from orestat.core.simulation.accuracy import chance_inside, ranked_probability_s
 from orestat.core.simulation.ensemble import describe
 from orestat.services.data.catalog import find_column
 from orestat.services.errors import Invalid, Mistake, quoted
-from orestat.services.jobs.kind import NewTable, Outcome, Output, Plan, Pulse
+from orestat.services.jobs.kind import NewTable, Outcome, Output, Plan, ReportProgress
 from orestat.services.jobs.sampled import SampledKind
 from orestat.services.jobs.simulation.budget import Budget
 from orestat.services.jobs.simulation.complete import Fits, complete_simulation
@@ -48,7 +48,7 @@ class SimulationValidation(SampledKind[SimulationValidationSpec]):
     def resolve(self, warnings: list[Notice]) -> SimulationValidationSpec:
         given = self.spec
         seeds = (c.seed for c in (given, *given.candidates.values()) if c.seed is not None)
-        self.spec = expand(given.but(seed=next(seeds, new_seed())))
+        self.spec = expand(given.replace(seed=next(seeds, new_seed())))
         if given.against:
             self.catalog.table("dataset", given.against, "against")
         self.check_samples(warnings)
@@ -56,16 +56,18 @@ class SimulationValidation(SampledKind[SimulationValidationSpec]):
         spec, resolved, said = self.spec, {}, dict[str, list[Notice]]()
         for name, candidate in spec.candidates.items():
             with _blamed(given, name):
-                candidate = candidate.but(seed=spec.seed) if candidate.seed is None else candidate
+                candidate = (
+                    candidate.replace(seed=spec.seed) if candidate.seed is None else candidate
+                )
                 inputs = self._inputs(name).of(spec.simulation(candidate))
                 found = resolve_simulation(inputs, self.settings, said.setdefault(name, []))
                 self._check(inputs.of(found))
                 resolved[name] = candidate_of(found)
         warnings += [note for note in _merged(said) if note not in warnings]
-        self.spec = spec.but(candidates=resolved)
+        self.spec = spec.replace(candidates=resolved)
         names = [column for name in resolved for column in _columns(name)]
         self._truth.target.check_names(names, spec.overwrite, "candidates")
-        return self.spec.but(reference=self._reference.settle(self.spec, warnings, fit=None))
+        return self.spec.replace(reference=self._reference.settle(self.spec, warnings, fit=None))
 
     def _resolve_truth(self, warnings: list[Notice]) -> None:
         spec = self.spec
@@ -80,9 +82,9 @@ class SimulationValidation(SampledKind[SimulationValidationSpec]):
             column = table.columns[name]
             if column.text or column.missing == table.rows:
                 raise Invalid(f"{quoted(name)} has no numbers. Choose another.", "against_variable")
-            self.spec = spec.but(against_variable=name)
+            self.spec = spec.replace(against_variable=name)
         else:
-            self.spec = spec.but(holdout=spec.holdout or 0.3)
+            self.spec = spec.replace(holdout=spec.holdout or 0.3)
         self._truth.holdout(warnings)
 
     def _check(self, inputs: Inputs) -> None:
@@ -99,15 +101,19 @@ class SimulationValidation(SampledKind[SimulationValidationSpec]):
             )
             raise Invalid(f"{detail} Ask for fewer.", "realizations")
 
-    def complete(self, warnings: list[Notice], pulse: Pulse) -> SimulationValidationSpec:
+    def complete(
+        self, warnings: list[Notice], report_progress: ReportProgress
+    ) -> SimulationValidationSpec:
         spec, completed, said = self.spec, {}, dict[str, list[Notice]]()
         fits: Fits = {}
-        recipe = self._reference.settle(spec, warnings, fit=pulse)
+        recipe = self._reference.settle(spec, warnings, fit=report_progress)
         for name in spec.candidates:
-            found = complete_simulation(self._inputs(name), said.setdefault(name, []), pulse, fits)
+            found = complete_simulation(
+                self._inputs(name), said.setdefault(name, []), report_progress, fits
+            )
             completed[name] = candidate_of(found)
         warnings += _merged(said)
-        return spec.but(candidates=completed, reference=recipe)
+        return spec.replace(candidates=completed, reference=recipe)
 
     def plan(self) -> Plan:
         names = list(self.spec.candidates)
@@ -120,7 +126,7 @@ class SimulationValidation(SampledKind[SimulationValidationSpec]):
         layout = Series(np.empty(0, np.float32))
         return Plan(shares, dict.fromkeys(columns, layout), later=len(names))
 
-    def run_part(self, share: Any, pulse: Pulse) -> Output:
+    def run_part(self, share: Any, report_progress: ReportProgress) -> Output:
         if "realizations" not in share:
             return self._score(share["candidate"], share["counts"], share["seconds"])
         name, numbers = share["candidate"], range(*share["realizations"])
@@ -129,11 +135,11 @@ class SimulationValidation(SampledKind[SimulationValidationSpec]):
         tally: dict[str, Any] = {"candidate": name, "counts": {}, "seconds": {}}
         for code, zone in enumerate(zoning.zones):
 
-            def beat(share: float, done: int = code) -> None:
-                pulse((done + share) / len(zoning.zones))
+            def report_share(share: float, done: int = code) -> None:
+                report_progress((done + share) / len(zoning.zones))
 
             began, own = time.thread_time(), codes == code
-            drawn, counts = realize(inputs, [zone], numbers, beat)
+            drawn, counts = realize(inputs, [zone], numbers, report_share)
             values[:, own] = drawn[:, rows[own]]
             tally["counts"] |= counts
             tally["seconds"][zone.domain.name] = time.thread_time() - began
@@ -205,7 +211,7 @@ class SimulationValidation(SampledKind[SimulationValidationSpec]):
         return Budget(self._open[1], self.settings).peak if self._open else 0
 
     @property
-    def flat(self) -> bool:
+    def is_2d(self) -> bool:
         """Whether any candidate is 2-D, so that what it sees as duplicates is hidden together."""
         targets = (self.spec.simulation(c).target for c in self.spec.candidates.values())
         return any(target.flattens(self.catalog, self.table) for target in targets)

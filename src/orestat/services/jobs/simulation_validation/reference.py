@@ -4,7 +4,7 @@ import numpy as np
 
 from orestat.core.arrays import Floats
 from orestat.services.errors import Invalid
-from orestat.services.jobs.kind import Pulse
+from orestat.services.jobs.kind import ReportProgress
 from orestat.services.jobs.sampled import SampledKind
 from orestat.services.jobs.simulation_validation.spec import SimulationValidationSpec
 from orestat.services.runtime.notices import Notice, notice
@@ -21,7 +21,7 @@ class BlindReference:
         self._values: Floats | None = None
 
     def settle(
-        self, spec: SimulationValidationSpec, warnings: list[Notice], *, fit: Pulse | None
+        self, spec: SimulationValidationSpec, warnings: list[Notice], *, fit: ReportProgress | None
     ) -> Recipe | None:
         """Check the recipe against the resolved candidates, and fill it in."""
         job, recipe = self._job, self._recipe
@@ -51,7 +51,7 @@ class BlindReference:
         assert self._recipe is not None
         if self._values is None:
             job = self._job
-            target = spec.but(where={}).open(job.catalog, job.table)
+            target = spec.replace(where={}).open(job.catalog, job.table)
             context, rows = job.context(target.table, []), target.table.rows
             estimators = Estimators(self._recipe, self._kept, context, heights=job.heights)
             self._values = np.concatenate(
@@ -60,7 +60,9 @@ class BlindReference:
                         piece, estimators.codes(piece), lambda _: None, detailed=False
                     ).estimate
                     for start in range(0, rows, CHUNK_ROWS)
-                    for piece in [target.piece(start, min(start + CHUNK_ROWS, rows), flat=job.flat)]
+                    for piece in [
+                        target.piece(start, min(start + CHUNK_ROWS, rows), is_2d=job.is_2d)
+                    ]
                 ]
             )
         return self._values

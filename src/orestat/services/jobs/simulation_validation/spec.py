@@ -95,16 +95,18 @@ class SimulationValidationSpec(Candidate, SampledSpec, title="SimulationValidati
 
     def inherited(self, candidate: Candidate) -> Candidate:
         missing = Candidate.model_fields.keys() - candidate.model_fields_set
-        return candidate.but(**{name: getattr(self, name) for name in missing})
+        return candidate.replace(**{name: getattr(self, name) for name in missing})
 
     def simulation(self, candidate: Candidate) -> SimulationSpec:
         """The job that a candidate stands for."""
         target = candidate.target or TargetSpec(dataset=self.against or self.dataset)
         shared = {name: getattr(self, name) for name in ("dataset", "variable", "where", "unfold")}
-        return SimulationSpec(kind="simulation", target=target).but(
+        return SimulationSpec(kind="simulation", target=target).replace(
             **shared | dict(candidate) | {"target": target}
         )
 
 
 def candidate_of(simulation: SimulationSpec) -> Candidate:
-    return Candidate().but(**{name: getattr(simulation, name) for name in Candidate.model_fields})
+    return Candidate().replace(
+        **{name: getattr(simulation, name) for name in Candidate.model_fields}
+    )

@@ -41,7 +41,7 @@ def expand(spec: SimulationValidationSpec) -> SimulationValidationSpec:
     for field, names in (("baseline", baseline), ("compared", compared)):
         for name in names:
             _check_name(name, candidates, field)
-    return spec.but(candidates=candidates, sweep=None, baseline=baseline, compared=compared)
+    return spec.replace(candidates=candidates, sweep=None, baseline=baseline, compared=compared)
 
 
 def _check_name(name: str, candidates: dict[str, Candidate], field: str) -> None:

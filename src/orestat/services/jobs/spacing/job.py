@@ -13,7 +13,7 @@ from orestat.core.resources.patterns import Block, Pattern, krige_pattern
 from orestat.core.resources.volume_error import VolumeError
 from orestat.core.variography.model import Variogram
 from orestat.services.errors import Invalid
-from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan, Pulse
+from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan, ReportProgress
 from orestat.services.jobs.spacing.spec import Spacing, SpacingResult, SpacingRow, SpacingSpec
 from orestat.services.runtime.notices import Notice, counted, notice
 from orestat.services.runtime.settings import limit
@@ -31,15 +31,17 @@ class SpacingJob(JobKind[SpacingSpec]):
     def resolve(self, warnings: list[Notice]) -> SpacingSpec:
         spec = self.spec
         size = edges(spec.size, not (spec.hole_length or spec.sample_length))
-        flat, unit = len(size) == 2, self._length_unit(warnings)
+        is_2d, unit = len(size) == 2, self._length_unit(warnings)
         gaussian = spec.volume_error and spec.volume_error.gaussian
-        self.spec = spec.but(
+        self.spec = spec.replace(
             size=size,
             length_unit=unit,
-            discretization=settle_split(spec.discretization, flat, self.settings, "discretization"),
+            discretization=settle_split(
+                spec.discretization, is_2d, self.settings, "discretization"
+            ),
             spacings=spec.spacings or [round(n * size[0], 9) for n in (1, 2, 3, 4, 6, 8, 12)],
             variogram=resolve_variogram(
-                *(spec.variogram, self.catalog, flat, "variogram", warnings),
+                *(spec.variogram, self.catalog, is_2d, "variogram", warnings),
                 transform="normal_score" if gaussian else "none",
                 length_unit=unit,
             ),
@@ -48,7 +50,7 @@ class SpacingJob(JobKind[SpacingSpec]):
         self.spec = self._resolve_holes(size, warnings)
         self.spec = self._resolve_error(warnings)
         for field, search in named_passes(spec.search).items():
-            search.check(flat, True, field)
+            search.check(is_2d, True, field)
             if search.high_grade:
                 raise Invalid("A pattern has no grades yet. Remove it.", f"{field}.high_grade")
             most = self.settings.max_neighbors
@@ -82,7 +84,7 @@ class SpacingJob(JobKind[SpacingSpec]):
         if all(pairs) and spec.ratio:
             raise Invalid("Every spacing has both of its sides. Remove it.", "ratio")
         needed = pattern == "rectangular" and not all(pairs)
-        return spec.but(pattern=pattern, ratio=spec.ratio or (2.0 if needed else None))
+        return spec.replace(pattern=pattern, ratio=spec.ratio or (2.0 if needed else None))
 
     def _resolve_holes(self, size: list[float], warnings: list[Notice]) -> SpacingSpec:
         spec = self.spec
@@ -105,7 +107,7 @@ class SpacingJob(JobKind[SpacingSpec]):
             raise Invalid(f"{detail} Change one of the two.", "sample_length")
         middle = min((max(round(length / size[2]) - 1, 0) // 2 + 0.5) * size[2], length / 2)
         depth = middle if spec.depth is None else spec.depth
-        return spec.but(hole_length=length, sample_length=step, depth=depth)
+        return spec.replace(hole_length=length, sample_length=step, depth=depth)
 
     def _resolve_error(self, warnings: list[Notice]) -> SpacingSpec:
         spec, error = self.spec, self.spec.volume_error
@@ -117,7 +119,7 @@ class SpacingJob(JobKind[SpacingSpec]):
         if (curve := error.curve).dataset:
             # With gaussian, the job's variogram is that of the scores, and not of the grades.
             shared = None if error.gaussian else spec.variogram
-            curve = curve.but(
+            curve = curve.replace(
                 variogram=curve.variogram or shared,
                 size=curve.size or spec.size,
                 azimuth=spec.azimuth if curve.azimuth is None else curve.azimuth,
@@ -129,28 +131,31 @@ class SpacingJob(JobKind[SpacingSpec]):
         if isinstance(spec.variogram, VariogramSpec):
             error.check_scale(spec.variogram.build().sill, warnings)
         curve = curve.resolve(self.catalog, self.settings, _CURVE, warnings)
-        return spec.but(volume_error=error.but(curve=curve))
+        return spec.replace(volume_error=error.replace(curve=curve))
 
     def _resolve_search(self, warnings: list[Notice]) -> SpacingSpec:
-        spec, flat = self.spec, len(self._block.size) == 2
+        spec, is_2d = self.spec, len(self._block.size) == 2
         given = named_passes(spec.search)
-        found = [p.resolve(self._variogram, flat, warnings, field) for field, p in given.items()]
-        return spec.but(search=found if isinstance(spec.search, list) else [*found, "all"][0])
+        found = [p.resolve(self._variogram, is_2d, warnings, field) for field, p in given.items()]
+        return spec.replace(search=found if isinstance(spec.search, list) else [*found, "all"][0])
 
-    def complete(self, warnings: list[Notice], pulse: Pulse) -> SpacingSpec:
+    def complete(self, warnings: list[Notice], report_progress: ReportProgress) -> SpacingSpec:
         if (error := self.spec.volume_error) is None:
             return self.spec
         curve = error.curve.complete(self.catalog, _CURVE, warnings)
-        self.spec, fitted = self.spec.but(volume_error=error.but(curve=curve)), curve.variogram
+        self.spec, fitted = (
+            self.spec.replace(volume_error=error.replace(curve=curve)),
+            curve.variogram,
+        )
         if self.spec.variogram == "auto":
-            self.spec = self.spec.but(variogram=fitted)
+            self.spec = self.spec.replace(variogram=fitted)
             self.spec = self._resolve_search(warnings)
         return self.spec
 
     def plan(self) -> Plan:
         return Plan(self.spec.spacings or ())
 
-    def run_part(self, share: Any, pulse: Pulse) -> Output:
+    def run_part(self, share: Any, report_progress: ReportProgress) -> Output:
         everything = PassSpec(max_samples="all").resolve(self._variogram, False, [])
         given = list(named_passes(self.spec.search).values()) or [everything]
         passes = [
@@ -160,7 +165,9 @@ class SpacingJob(JobKind[SpacingSpec]):
             for p in given
         ]
         pattern = self._pattern(share)
-        found = krige_pattern(pattern, self._heights, self._block, self._variogram, passes, pulse)
+        found = krige_pattern(
+            pattern, self._heights, self._block, self._variogram, passes, report_progress
+        )
         sigmas = np.sqrt(found.variance[found.passes > 0])
         figures = [float(f(sigmas)) if len(sigmas) else None for f in (np.mean, np.min, np.max)]
         cut = [n for n, p in enumerate(given, 1) if p.max_samples == "all"]

@@ -8,7 +8,7 @@ from orestat.core.arrays import Floats, Integers
 from orestat.core.statistics.contacts import along_holes, in_space, typical_spacing
 from orestat.services.data.catalog import find_column
 from orestat.services.errors import Invalid, quoted, suggest
-from orestat.services.jobs.kind import Pulse
+from orestat.services.jobs.kind import ReportProgress
 from orestat.services.jobs.statistics.result import ContactProfile
 from orestat.services.jobs.statistics.rows import Groups, Rows
 from orestat.services.jobs.statistics.spec import ContactSpec, as_list
@@ -18,7 +18,7 @@ MOST_PAIRS = 50
 
 def resolve_contact(contact: ContactSpec, rows: Rows) -> ContactSpec:
     if contact.column:
-        contact = contact.but(column=find_column(rows.table, contact.column, "contact.column"))
+        contact = contact.replace(column=find_column(rows.table, contact.column, "contact.column"))
     elif not rows.spec.by:
         raise Invalid("Name the column of domains, here or in by.", "contact.column")
     names = Contacts(contact, rows).domains.names
@@ -48,7 +48,9 @@ class Contacts:
     def domains(self) -> Groups:
         return self._rows.grouped(as_list(self._spec.column or self._rows.spec.by), "contact")
 
-    def _classes(self, size: float, pulse: Pulse) -> tuple[Integers, Integers, Integers]:
+    def _classes(
+        self, size: float, report_progress: ReportProgress
+    ) -> tuple[Integers, Integers, Integers]:
         """Rows near a contact, with the number of its pair of domains and their distance class."""
         rows, (names, codes), count = self._rows, self.domains, self._spec.count
         if rows.has_depths:
@@ -56,7 +58,7 @@ class Contacts:
             near = along_holes(holes, tops, bottoms, codes, size)
         else:
             placed = np.where(np.isnan(rows.xyz[:, 2]), -1, codes)
-            near = in_space(rows.xyz, placed, size * count, lambda: pulse(0))
+            near = in_space(rows.xyz, placed, size * count, lambda: report_progress(0))
         place = {name: n for n, name in enumerate(dict.fromkeys(self._spec.domains or names))}
         order = np.array([place.get(name, -1) for name in names], np.int64)
         own, other = codes[near.rows], near.others
@@ -68,12 +70,12 @@ class Contacts:
         return near.rows[kept], pairs[kept], classes[kept]
 
     def profiles(
-        self, variable: str, values: Floats, pulse: Pulse
+        self, variable: str, values: Floats, report_progress: ReportProgress
     ) -> tuple[list[ContactProfile], int]:
         """Those of the best sampled pairs of domains, and how many pairs there are."""
         size, count, names = self._spec.size, self._spec.count, self.domains.names
         assert size is not None
-        self._found = self._found or self._classes(size, pulse)
+        self._found = self._found or self._classes(size, report_progress)
         known = ~np.isnan(values[self._found[0]])
         rows, pairs, classes = (array[known] for array in self._found)
         distinct, samples = np.unique(pairs, return_counts=True)

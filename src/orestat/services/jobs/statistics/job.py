@@ -10,7 +10,7 @@ from orestat.core.arrays import Floats
 from orestat.core.series import Series
 from orestat.core.statistics.distributions import correlation, ranks
 from orestat.services.errors import quoted
-from orestat.services.jobs.kind import JobKind, NewTable, Outcome, Output, Plan, Pulse
+from orestat.services.jobs.kind import JobKind, NewTable, Outcome, Output, Plan, ReportProgress
 from orestat.services.jobs.statistics.contacts import MOST_PAIRS, Contacts, default_size
 from orestat.services.jobs.statistics.describe import Distribution, histogram_edges
 from orestat.services.jobs.statistics.resolve import resolve, weight_columns
@@ -36,13 +36,13 @@ class Statistics(JobKind[StatisticsSpec]):
     def resolve(self, warnings: list[Notice]) -> StatisticsSpec:
         return resolve(self.spec, self.catalog, warnings)
 
-    def complete(self, warnings: list[Notice], pulse: Pulse) -> StatisticsSpec:
+    def complete(self, warnings: list[Notice], report_progress: ReportProgress) -> StatisticsSpec:
         spec = self.spec
         if spec.contact and spec.contact.size is None:
-            spec = spec.but(contact=spec.contact.but(size=default_size(self._rows)))
+            spec = spec.replace(contact=spec.contact.replace(size=default_size(self._rows)))
         if spec.decluster and spec.decluster.cell == "auto":
-            scan = spec.decluster.scan(*self._first_samples(), pulse)
-            spec = spec.but(decluster=spec.decluster.but(cell=scan.cell))
+            scan = spec.decluster.scan(*self._first_samples(), report_progress)
+            spec = spec.replace(decluster=spec.decluster.replace(cell=scan.cell))
             if scan.cell >= scan.sizes[-3]:
                 detail = (
                     f"The automatic cell of {scan.cell:g} is near half the extent of the data, so"
@@ -59,22 +59,22 @@ class Statistics(JobKind[StatisticsSpec]):
             shares.append(None)
         return Plan(shares, dict.fromkeys(columns.values(), Series(np.empty(0))))
 
-    def run_part(self, share: Any, pulse: Pulse) -> Output:
+    def run_part(self, share: Any, report_progress: ReportProgress) -> Output:
         if share is None:
-            return Output(self._cell_sizes(pulse).model_dump())
+            return Output(self._cell_sizes(report_progress).model_dump())
         (variable, column), rows = share, self._rows
         values = rows.values(variable)
         weights = rows.weights(values)
         warnings = self._cautions(variable)
-        described, capping = self._describe(variable, weights, pulse)
+        described, capping = self._describe(variable, weights, report_progress)
         profiles: list[ContactProfile] = []
         if self.spec.contact:
-            profiles, pairs = self._contacts.profiles(variable, values, pulse)
+            profiles, pairs = self._contacts.profiles(variable, values, report_progress)
             warnings += _contact_cautions(variable, pairs)
         found = StatisticsResult(
             variables={variable: described.pop(None)},
             groups={str(group): {variable: figures} for group, figures in described.items()},
-            correlations=self._correlations(variable, values, pulse),
+            correlations=self._correlations(variable, values, report_progress),
             capping=capping,
             contacts=profiles,
         )
@@ -82,13 +82,13 @@ class Statistics(JobKind[StatisticsSpec]):
         return Output(tally, 0, {column: Series(weights)} if column and weights is not None else {})
 
     def _describe(
-        self, variable: str, weights: Floats | None, pulse: Pulse
+        self, variable: str, weights: Floats | None, report_progress: ReportProgress
     ) -> tuple[dict[str | None, VariableStatistics], list[CappingRow]]:
         rows, spec, cap = self._rows, self.spec, self._rows.cap(variable)
         values, lengths = rows.uncapped(variable), rows.lengths(variable)
         described, capping, edges = {}, [], np.empty(0)
         for group, subset in rows.subsets().items():
-            pulse(0.3)
+            report_progress(0.3)
             known = subset[~np.isnan(values[subset])]
             if not len(known):
                 described[group] = VariableStatistics(count=0, missing=len(subset))
@@ -103,13 +103,15 @@ class Statistics(JobKind[StatisticsSpec]):
             capping += own.capping(variable, group, spec.caps)
         return described, capping
 
-    def _correlations(self, variable: str, values: Floats, pulse: Pulse) -> list[Correlation]:
+    def _correlations(
+        self, variable: str, values: Floats, report_progress: ReportProgress
+    ) -> list[Correlation]:
         """With each later variable."""
         subsets, found = self._rows.subsets(), []
         if not self._correlates_groups:
             subsets = {None: subsets[None]}
         for name in self._variables[self._variables.index(variable) + 1 :]:
-            pulse(0.6)
+            report_progress(0.6)
             other = self._rows.values(name)
             both = ~np.isnan(values) & ~np.isnan(other)
             for group, subset in subsets.items():
@@ -135,10 +137,10 @@ class Statistics(JobKind[StatisticsSpec]):
             warnings.append(notice("values_capped", detail, count, [variable]))
         return warnings
 
-    def _cell_sizes(self, pulse: Pulse) -> CellSizes:
+    def _cell_sizes(self, report_progress: ReportProgress) -> CellSizes:
         decluster = self.spec.decluster
         assert decluster is not None and not isinstance(decluster.cell, str)
-        scan = decluster.scan(*self._first_samples(), pulse)
+        scan = decluster.scan(*self._first_samples(), report_progress)
         sizes, means = scan.sizes.tolist(), scan.means.tolist()
         return CellSizes(variable=self._variables[0], cell=decluster.cell, sizes=sizes, means=means)
 

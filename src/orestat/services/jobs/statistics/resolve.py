@@ -20,7 +20,7 @@ _MOST_TABLES = 3000
 def resolve(spec: StatisticsSpec, catalog: Catalog, warnings: list[Notice]) -> StatisticsSpec:
     table = catalog.table("dataset", spec.dataset, "dataset")
     by = list(dict.fromkeys(find_column(table, name, "by") for name in as_list(spec.by)))
-    spec = spec.but(
+    spec = spec.replace(
         by=by[0] if len(by) == 1 else by or None,
         where=resolve_where(spec.where, catalog, table, "where", warnings),
         decluster=spec.decluster and spec.decluster.resolve(),
@@ -40,7 +40,7 @@ def resolve(spec: StatisticsSpec, catalog: Catalog, warnings: list[Notice]) -> S
         )
     if isinstance(cap := spec.cap, dict):
         cap = {match_name(name, variables, ("cap", name)): value for name, value in cap.items()}
-    spec = spec.but(variables=variables, variable=None, cap=cap, contact=contact)
+    spec = spec.replace(variables=variables, variable=None, cap=cap, contact=contact)
     _check_output(Rows(spec, catalog))
     return spec
 

@@ -14,7 +14,15 @@ from orestat.core.series import Series
 from orestat.services.data.catalog import find_column
 from orestat.services.errors import Invalid, quoted
 from orestat.services.jobs.estimation.flags import flag, warn
-from orestat.services.jobs.kind import NewTable, Outcome, Output, Plan, Pulse, Result, divide
+from orestat.services.jobs.kind import (
+    NewTable,
+    Outcome,
+    Output,
+    Plan,
+    ReportProgress,
+    Result,
+    divide,
+)
 from orestat.services.jobs.sampled import SampledKind
 from orestat.services.jobs.validation.scores import CandidateScores, ChiSquare, chi_square, score
 from orestat.services.jobs.validation.spec import ValidationSpec
@@ -54,13 +62,13 @@ class Validation(SampledKind[ValidationSpec]):
         self._target.check_names(names, self.spec.overwrite, "candidates")
         spec = self.spec
         inherited = {
-            name: given.but(
+            name: given.replace(
                 cap=spec.cap if given.cap is None else given.cap,
                 domains=given.domains or spec.domains,
             )
             for name, given in spec.candidates.items()
         }
-        self.spec = spec.but(candidates=inherited, domains=None)
+        self.spec = spec.replace(candidates=inherited, domains=None)
         return self._settle(warnings, fit=None)
 
     def _check_truth(self, warnings: list[Notice]) -> None:
@@ -72,9 +80,9 @@ class Validation(SampledKind[ValidationSpec]):
         name = find_column(table, spec.against_variable or spec.variable, "against_variable")
         if table.columns[name].text or table.columns[name].missing == table.rows:
             raise Invalid(f"{quoted(name)} has no numbers. Choose another.", "against_variable")
-        self.spec = spec.but(against_variable=name)
-        xyz = self.catalog.coordinates(table)[self._hidden] * [1, 1, not self.flat]
-        sampled = self.catalog.coordinates(self.table)[self.samples.rows] * [1, 1, not self.flat]
+        self.spec = spec.replace(against_variable=name)
+        xyz = self.catalog.coordinates(table)[self._hidden] * [1, 1, not self.is_2d]
+        sampled = self.catalog.coordinates(self.table)[self.samples.rows] * [1, 1, not self.is_2d]
         first = first_at_location(np.concatenate([sampled, xyz]))[len(sampled) :]
         if shared := int((first < len(sampled)).sum()):
             detail = (
@@ -83,7 +91,7 @@ class Validation(SampledKind[ValidationSpec]):
             )
             warnings.append(notice("truths_on_samples", detail, shared))
 
-    def _settle(self, warnings: list[Notice], *, fit: Pulse | None) -> ValidationSpec:
+    def _settle(self, warnings: list[Notice], *, fit: ReportProgress | None) -> ValidationSpec:
         settled, said = dict(self.spec.candidates), list[Notice]()
         context = self.context(self._target.table, said, fit=fit)
         samples = self.samples
@@ -93,11 +101,11 @@ class Validation(SampledKind[ValidationSpec]):
             if candidate.unfitted or not fit:
                 settled[name] = candidate.settle(samples, context, f"candidates.{name}.")
         warnings += [note for i, note in enumerate(said) if note not in said[:i]]
-        return self.spec.but(candidates=settled)
+        return self.spec.replace(candidates=settled)
 
-    def complete(self, warnings: list[Notice], pulse: Pulse) -> ValidationSpec:
+    def complete(self, warnings: list[Notice], report_progress: ReportProgress) -> ValidationSpec:
         unfitted = any(candidate.unfitted for candidate in self.spec.candidates.values())
-        return self._settle(warnings, fit=pulse) if unfitted else self.spec
+        return self._settle(warnings, fit=report_progress) if unfitted else self.spec
 
     def plan(self) -> Plan:
         rows = self._target.table.rows
@@ -109,12 +117,12 @@ class Validation(SampledKind[ValidationSpec]):
         names = [name for candidate in self.spec.candidates for name in self._names(candidate)]
         return Plan(shares, {name: Series(np.empty(0)) for name in names})
 
-    def run_part(self, share: Any, pulse: Pulse) -> Output:
+    def run_part(self, share: Any, report_progress: ReportProgress) -> Output:
         name, start, stop = share
         estimators, hidden = self._estimators[name], self._hidden[start:stop]
-        piece = self._target.piece(start, stop, flat=self.flat)
+        piece = self._target.piece(start, stop, is_2d=self.is_2d)
         piece = replace(piece, selected=hidden, order=piece.order[hidden[piece.order]])
-        found = estimators.estimate(piece, estimators.codes(piece), pulse, detailed=False)
+        found = estimators.estimate(piece, estimators.codes(piece), report_progress, detailed=False)
         values = found.estimate, found.variance, found.estimate - self._truth[start:stop]
         columns = dict(zip(self._names(name), map(Series, values), strict=True))
         return Output([name, flag(piece.xyz, found, estimators.domains)], start, columns)
@@ -174,7 +182,7 @@ class Validation(SampledKind[ValidationSpec]):
         return TargetSpec(dataset=self.spec.against or self.spec.dataset)
 
     @property
-    def flat(self) -> bool:
+    def is_2d(self) -> bool:
         return self._truth_spec.flattens(self.catalog, self.table)
 
     @cached_property

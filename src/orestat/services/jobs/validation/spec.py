@@ -87,16 +87,16 @@ class ValidationSpec(SampledSpec, title="Validation"):
         return self
 
     def resolve_scheme(self, samples: Samples, warnings: list[Notice]) -> Self:
-        spec = self.but(scheme=(scheme := self.chosen_scheme))
+        spec = self.replace(scheme=(scheme := self.chosen_scheme))
         if scheme in ("k_fold", "holdout"):
             seed = new_seed() if self.seed is None else self.seed
-            spec = spec.but(seed=seed, split_holes=bool(self.split_holes))
+            spec = spec.replace(seed=seed, split_holes=bool(self.split_holes))
             given = (
                 {"folds": self.folds or 5}
                 if scheme == "k_fold"
                 else {"holdout": self.holdout or 0.3}
             )
-            spec = spec.but(**given)
+            spec = spec.replace(**given)
         if scheme == "leave_hole_out" and samples.holes is None:
             detail = "The dataset names no holes. Upload it with options.columns.hole, or use"
             raise Invalid(f"{detail} leave_one_out.", "scheme")

@@ -78,9 +78,9 @@ def check_values(spec: VariogramJobSpec, samples: Samples, warnings: list[Notice
 
 
 def with_defaults(spec: VariogramJobSpec, samples: Samples) -> VariogramJobSpec:
-    flat, downhole = spec.dimensions == 2, "downhole" in spec.directions
+    is_2d, downhole = spec.dimensions == 2, "downhole" in spec.directions
     steps = None
-    if (downhole or spec.fit) and samples.holes is not None and not flat:
+    if (downhole or spec.fit) and samples.holes is not None and not is_2d:
         steps = downhole_lags(samples.xyz, samples.holes)
     if downhole and steps is None:
         raise Invalid(
@@ -92,47 +92,49 @@ def with_defaults(spec: VariogramJobSpec, samples: Samples) -> VariogramJobSpec:
         raise Invalid('No direction is "downhole". Add it, or remove this.', "downhole_lags")
     along = spec.downhole_lags or spec.lags
     if steps and along.size is None:
-        along = along.but(size=steps.size, tolerance=along.tolerance or steps.tolerance)
+        along = along.replace(size=steps.size, tolerance=along.tolerance or steps.tolerance)
     lags = _sized(spec.lags, samples)
-    spec = spec.but(
+    spec = spec.replace(
         lags=lags,
         downhole_lags=along if downhole else None,
-        directions=[_direction(d, i, lags, flat) for i, d in enumerate(spec.directions)],
+        directions=[_direction(d, i, lags, is_2d) for i, d in enumerate(spec.directions)],
         decluster=spec.decluster and spec.decluster.resolve(),
     )
     if spec.fit:
         scores = spec.transform == "normal_score"
-        spec = spec.but(fit=spec.fit.resolve(flat=flat, drilled=bool(steps), scores=scores))
+        spec = spec.replace(fit=spec.fit.resolve(is_2d=is_2d, drilled=bool(steps), scores=scores))
     return _with_maps(spec, samples)
 
 
 def _sized(lags: LagsSpec, samples: Samples) -> LagsSpec:
     return (
-        lags if lags.size else lags.but(size=max(default_lags(samples.xyz, lags.count).size, 1e-9))
+        lags
+        if lags.size
+        else lags.replace(size=max(default_lags(samples.xyz, lags.count).size, 1e-9))
     )
 
 
-def _direction(direction: Bearing, i: int, lags: LagsSpec, flat: bool) -> Bearing:
+def _direction(direction: Bearing, i: int, lags: LagsSpec, is_2d: bool) -> Bearing:
     if not isinstance(direction, DirectionSpec):
         return direction
     for name in ("dip", "vertical_bandwidth"):
-        if flat and getattr(direction, name):
+        if is_2d and getattr(direction, name):
             raise Invalid(
                 "The job is 2-D, so its pairs are level. Remove it.", f"directions.{i}.{name}"
             )
     if direction.lags and not direction.lags.size:
-        return direction.but(lags=direction.lags.but(size=lags.size))
+        return direction.replace(lags=direction.lags.replace(size=lags.size))
     return direction
 
 
 def _with_maps(spec: VariogramJobSpec, samples: Samples) -> VariogramJobSpec:
     if spec.maps is False or not (spec.maps or spec.fit):
-        return spec.but(maps=False)
-    flat = spec.dimensions == 2
-    maps = (spec.maps or MapsSpec()).resolve(spec.lags.build(), flat)
+        return spec.replace(maps=False)
+    is_2d = spec.dimensions == 2
+    maps = (spec.maps or MapsSpec()).resolve(spec.lags.build(), is_2d)
     for i, plane in enumerate(maps.planes or ()):
-        if flat and plane.dip:
+        if is_2d and plane.dip:
             raise Invalid("The job is 2-D, and has only a plan. Remove it.", f"maps.planes.{i}.dip")
-    mapped = spec.but(maps=maps)
+    mapped = spec.replace(maps=maps)
     wanted = spec.maps or Population(samples, mapped).seconds("maps") <= _MAP_SECONDS
-    return mapped if wanted else spec.but(maps=False)
+    return mapped if wanted else spec.replace(maps=False)

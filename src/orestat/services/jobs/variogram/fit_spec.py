@@ -134,7 +134,7 @@ class FitSpec(Oriented, title="Fit"):
         lists = [term.ranges for term in self._terms if isinstance(term.ranges, list)]
         return any(self._turn[1:]) or any(len(ranges) == 3 for ranges in lists)
 
-    def resolve(self, *, flat: bool, drilled: bool, scores: bool) -> Self:
+    def resolve(self, *, is_2d: bool, drilled: bool, scores: bool) -> Self:
         """`drilled` says that some hole has several samples, `scores` that they are normal."""
         spec = self.oriented("fit")
         if self.nugget == "downhole" and not drilled:
@@ -143,10 +143,10 @@ class FitSpec(Oriented, title="Fit"):
         if (count := len(nestings := spec._nestings())) > _MOST_NESTINGS:
             detail = f"That is {count} combinations, and the most is {_MOST_NESTINGS}."
             raise Invalid(f"{detail} List fewer models, or name some.", "fit.structures")
-        spec._check_geometry(flat)
+        spec._check_geometry(is_2d)
         unsettled = all(t.sill is None and t.model != "power" for n in nestings for t in n)
         standard = scores and unsettled and spec._fixed_variance < 1
-        spec = spec.but(
+        spec = spec.replace(
             nugget=("downhole" if drilled else "free") if self.nugget is None else self.nugget,
             sill=(1.0 if standard else "free") if self.sill is None else self.sill,
             anisotropy=spec._implied_anisotropy(),
@@ -168,18 +168,18 @@ class FitSpec(Oriented, title="Fit"):
             return False
         return True if uneven or self.angles else self.anisotropy
 
-    def _check_geometry(self, flat: bool) -> None:
+    def _check_geometry(self, is_2d: bool) -> None:
         if self.angles and not self.fixed_angles and self.convention != "gslib":
             detail = "Only GSLIB's angles can be free one by one. Fix all of them, or none."
             raise Invalid(detail, "fit.angles")
         if self.axes and not self.fixed_angles and not can_express(self.axes):
             detail = "Turns about these axes cannot reach every orientation."
             raise Invalid(f"{detail} Use three turns, such as [3, 1, 3].", "fit.axes")
-        if flat and any(self._turn[1:]):
+        if is_2d and any(self._turn[1:]):
             detail = "The job is 2-D, so its axes must be level. Give an azimuth alone."
             raise Invalid(detail, "fit.angles")
         for i, term in enumerate(self._terms):
-            if isinstance(term.ranges, list) and len(term.ranges) != (axes := 2 if flat else 3):
+            if isinstance(term.ranges, list) and len(term.ranges) != (axes := 2 if is_2d else 3):
                 detail = f"The job is {axes}-D. Give {axes} ranges, or one for all."
                 raise Invalid(detail, f"fit.structures.{i}.ranges")
 

@@ -10,7 +10,7 @@ from orestat.core.arrays import Floats
 from orestat.core.variography.pairs import slots_of
 from orestat.services.data.catalog import find_column
 from orestat.services.errors import Invalid, quoted
-from orestat.services.jobs.kind import Outcome, Output, Plan, Pulse, divide
+from orestat.services.jobs.kind import Outcome, Output, Plan, ReportProgress, divide
 from orestat.services.jobs.sampled import SampledKind
 from orestat.services.jobs.variogram.defaults import check_values, dimensions_of, with_defaults
 from orestat.services.jobs.variogram.modeling import Modeler
@@ -37,17 +37,17 @@ class Variography(SampledKind[VariogramJobSpec]):
     spec_type, result_type = VariogramJobSpec, VariogramResult
 
     @property
-    def flat(self) -> bool:
+    def is_2d(self) -> bool:
         return self.spec.dimensions == 2
 
     def resolve(self, warnings: list[Notice]) -> VariogramJobSpec:
-        self.spec = self.spec.but(dimensions=dimensions_of(self.spec, self.table, warnings))
+        self.spec = self.spec.replace(dimensions=dimensions_of(self.spec, self.table, warnings))
         self.check_samples(warnings)
         samples = self.samples.capped(self.spec.cap, warnings)
         check_values(self.spec, samples, warnings)
         if domains := self.spec.domains:
             column = find_column(self.table, domains.column, "domains.column")
-            self.spec = self.spec.but(domains=domains.but(column=column))
+            self.spec = self.spec.replace(domains=domains.replace(column=column))
         spec = self.spec = with_defaults(self.spec, samples)
         slots = sum(slots_of(b) for source in SOURCES for b in binnings(spec, source))
         points = spec.scatter.lags * spec.scatter.points if spec.scatter else 0
@@ -72,11 +72,13 @@ class Variography(SampledKind[VariogramJobSpec]):
     def _groups(self) -> list[tuple[str, Population]]:
         return self._split([])
 
-    def complete(self, warnings: list[Notice], pulse: Pulse) -> VariogramJobSpec:
+    def complete(self, warnings: list[Notice], report_progress: ReportProgress) -> VariogramJobSpec:
         if not (decluster := self.spec.decluster):
             return self.spec
         samples = self._groups[0][1].samples
-        return self.spec.but(decluster=decluster.complete(samples.xyz, samples.values, pulse))
+        return self.spec.replace(
+            decluster=decluster.complete(samples.xyz, samples.values, report_progress)
+        )
 
     def plan(self) -> Plan:
         spec, shares = self.spec, list[dict[str, Any]]()
@@ -92,20 +94,22 @@ class Variography(SampledKind[VariogramJobSpec]):
             shares += [{"group": group, "task": "scatter", "of": i} for i in directions]
         return Plan(shares, later=len(self._groups) if spec.fit else 0)
 
-    def run_part(self, share: Any, pulse: Pulse) -> Output:
+    def run_part(self, share: Any, report_progress: ReportProgress) -> Output:
         (name, population), task, of = self._groups[share["group"]], share["task"], share["of"]
         found: Any
         if task == "scatter":
-            lags = population.scatter(self.spec.directions[of], pulse)
+            lags = population.scatter(self.spec.directions[of], report_progress)
             found = [lag.model_dump(mode="json") for lag in lags]
         elif task == "fit":
             subject = f"The model of {quoted(name)}" if share["group"] else "The model"
             curves = curves_of(self.spec, {source: np.array(sums) for source, sums in of.items()})
             warnings: list[Notice] = []
-            fitted = Modeler(population, subject, lambda: pulse(0.5)).run(curves, warnings)
+            fitted = Modeler(population, subject, lambda: report_progress(0.5)).run(
+                curves, warnings
+            )
             found = [fitted.model_dump(mode="json"), [w.model_dump() for w in warnings]]
         else:
-            found = population.sums(task, (of[0], of[1]), pulse).tolist()
+            found = population.sums(task, (of[0], of[1]), report_progress).tolist()
         return Output({"group": share["group"], "task": task, "found": found})
 
     def finish(self, tallies: Sequence[Any], warnings: list[Notice]) -> Outcome | Plan:
@@ -131,7 +135,7 @@ class Variography(SampledKind[VariogramJobSpec]):
             VariogramResult(
                 **dict(whole),
                 domains=dict(zip(names, domains, strict=True)),
-                dimensions=2 if self.flat else 3,
+                dimensions=2 if self.is_2d else 3,
                 length_unit=self.table.length_unit,
             )
         )

@@ -31,15 +31,21 @@ _AXES = ("major", "semi_major", "minor")
 class Modeler:
     """`subject` names the model in warnings."""
 
-    def __init__(self, population: Population, subject: str, pulse: Callable[[], None]) -> None:
+    def __init__(
+        self, population: Population, subject: str, report_progress: Callable[[], None]
+    ) -> None:
         self._spec, self._subject = population.spec, subject
         self._samples, self._values = population.samples, population.values
         assert self._spec.fit
         self._fit: FitSpec = self._spec.fit
-        self._flat = self._spec.dimensions == 2
+        self._is_2d = self._spec.dimensions == 2
         level = not (np.ptp(self._samples.xyz[:, 2]) or self._fit.shapes_the_vertical)
         self._evidence = Evidence(
-            self._samples.xyz, self._values, self._samples.holes, flat=level, pulse=pulse
+            self._samples.xyz,
+            self._values,
+            self._samples.holes,
+            is_2d=level,
+            keep_alive=report_progress,
         )
 
     def run(self, curves: Sequence[Curve], warnings: list[Notice]) -> Modeling:
@@ -135,15 +141,15 @@ class Modeler:
 
     def _written(self, model: Variogram) -> VariogramSpec:
         """With its angles in the convention that was asked for."""
-        spec, fit = VariogramSpec.of(model, self._flat), self._fit
+        spec, fit = VariogramSpec.of(model, self._is_2d), self._fit
         if fit.convention in (None, "gslib"):
             return spec
         convention, axes = str(fit.convention), fit.axes or DATAMINE_AXES
         oriented = {"convention": convention, "axes": fit.axes}
         structures = [
-            s.but(
+            s.replace(
                 angles=fit.fixed_angles or list(from_gslib(convention, s.angles, axes)), **oriented
             )
             for s in spec.structures
         ]
-        return spec.but(structures=structures, **oriented)
+        return spec.replace(structures=structures, **oriented)

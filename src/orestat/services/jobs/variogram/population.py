@@ -11,7 +11,7 @@ from orestat.core.simulation.normal_scores import normal_scores
 from orestat.core.variography.experimental import Curve, curve, surface
 from orestat.core.variography.lags import Plane, pairs_within
 from orestat.core.variography.pairs import Binning, PairIndex
-from orestat.services.jobs.kind import Pulse
+from orestat.services.jobs.kind import ReportProgress
 from orestat.services.jobs.variogram.result import Scatter, VariogramMap, nullable
 from orestat.services.jobs.variogram.spec import Bearing, VariogramJobSpec
 from orestat.services.specs.samples import Samples
@@ -63,21 +63,27 @@ class Population:
         passes = sum(1 if isinstance(b, Plane) else b[0].overlaps for b in wanted)
         return 1e-9 * pairs * (2 + 2 * passes + 5 * (self.spec.estimator == "correlogram"))
 
-    def sums(self, source: str, share: tuple[int, int], pulse: Pulse) -> Floats:
+    def sums(self, source: str, share: tuple[int, int], report_progress: ReportProgress) -> Floats:
         """(slots, terms) for one share of the pairs, with each binning's slots in turn."""
         index = self._downhole if source == "downhole" else self._everywhere
         found = index.sum(
-            binnings(self.spec, source), self.spec.estimator, share=share, pulse=pulse
+            binnings(self.spec, source),
+            self.spec.estimator,
+            share=share,
+            report_progress=report_progress,
         )
         return np.vstack([pairs.sums for pairs in found])
 
-    def scatter(self, direction: Bearing, pulse: Pulse) -> list[Scatter]:
+    def scatter(self, direction: Bearing, report_progress: ReportProgress) -> list[Scatter]:
         assert self.spec.scatter
         lags, line = self.spec.binning(direction)
         lags = replace(lags, count=min(lags.count, self.spec.scatter.lags))
         index = self._downhole if direction == "downhole" else self._everywhere
         (found,) = index.sum(
-            [(lags, line)], "correlogram", keep=self.spec.scatter.points, pulse=pulse
+            [(lags, line)],
+            "correlogram",
+            keep=self.spec.scatter.points,
+            report_progress=report_progress,
         )
         whole = curve(found.sums, "correlogram", lags, line)
         distances, correlations = nullable(whole.distance), nullable(1 - whole.gamma)

@@ -82,11 +82,11 @@ class MapsSpec(Spec, title="VariogramMaps"):
     thickness: Length | None = None
     """Of the slab that a pair must lie in, in the data's length unit. Default: a cell's size."""
 
-    def resolve(self, lags: Lags, flat: bool) -> Self:
+    def resolve(self, lags: Lags, is_2d: bool) -> Self:
         sections = [PlaneSpec(dip=90), PlaneSpec(dip_azimuth=90, dip=90)]
         size = self.size or max(lags.size * lags.count / self.count, 1e-9)
-        planes = self.planes or [PlaneSpec(), *([] if flat else sections)]
-        return self.but(planes=planes, size=size, thickness=self.thickness or size)
+        planes = self.planes or [PlaneSpec(), *([] if is_2d else sections)]
+        return self.replace(planes=planes, size=size, thickness=self.thickness or size)
 
     def build(self) -> list[Plane]:
         assert self.planes and self.size and self.thickness, "resolve it first"

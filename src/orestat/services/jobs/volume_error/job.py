@@ -13,7 +13,15 @@ from orestat.core.statistics.moments import Moments
 from orestat.services.data.block_model import BlockModel
 from orestat.services.errors import Invalid, quoted
 from orestat.services.jobs.estimation.job import EstimationSpec
-from orestat.services.jobs.kind import JobKind, JobSpec, Outcome, Output, Plan, Pulse, Result
+from orestat.services.jobs.kind import (
+    JobKind,
+    JobSpec,
+    Outcome,
+    Output,
+    Plan,
+    ReportProgress,
+    Result,
+)
 from orestat.services.runtime.notices import Notice
 from orestat.services.specs.base import Name, Spec, either
 from orestat.services.specs.curve import CurveSpec
@@ -135,7 +143,7 @@ class VolumeErrorJob(JobKind[VolumeErrorSpec]):
             if self._model(sigma).sibling(str(sigma.variable), "estimate") is None:
                 raise Invalid("Give {block_model, column} of the block grades.", "curve")
             curve = curve.resolve(catalog, self.settings, "curve", [])
-        return spec.but(sigma=sigma, curve=curve)
+        return spec.replace(sigma=sigma, curve=curve)
 
     def _resolve_sigma(self, sigma: BlockSigma, warnings: list[Notice]) -> BlockSigma:
         model, field = self._model(sigma), "sigma.variable"
@@ -153,31 +161,35 @@ class VolumeErrorJob(JobKind[VolumeErrorSpec]):
             model_of = EstimationSpec.model_validate(job.spec).methods[0].model
             self.spec.check_scale(model_of.sill if model_of else None, warnings)
         where = resolve_where(sigma.where, self.catalog, model.table, "sigma.where", warnings)
-        return sigma.but(variable=variable, where=where)
+        return sigma.replace(variable=variable, where=where)
 
     def _model(self, sigma: BlockSigma) -> BlockModel:
         return BlockModel.open(self.catalog, sigma.block_model, sigma.where, "sigma.block_model")
 
-    def complete(self, warnings: list[Notice], pulse: Pulse) -> VolumeErrorSpec:
+    def complete(self, warnings: list[Notice], report_progress: ReportProgress) -> VolumeErrorSpec:
         assert self.spec.curve
-        return self.spec.but(curve=self.spec.curve.complete(self.catalog, "curve", warnings))
+        return self.spec.replace(curve=self.spec.curve.complete(self.catalog, "curve", warnings))
 
     def plan(self) -> Plan:
         return Plan([None])
 
-    def _sigma(self, pulse: Pulse) -> tuple[float, float]:
+    def _sigma(self, report_progress: ReportProgress) -> tuple[float, float]:
         if not isinstance(sigma := self.spec.sigma, BlockSigma):
             return sigma or 0.0, self.spec.sigma_sd or 0.0
         model, variable = self._model(sigma), str(sigma.variable)
-        pieces = model.known(model.sibling(variable, "variance") or variable, pulse, "sigma.where")
+        pieces = model.known(
+            model.sibling(variable, "variance") or variable, report_progress, "sigma.where"
+        )
         moments = Moments.merge(Moments.of(np.sqrt(np.maximum(piece, 0))) for piece in pieces)
         return moments.mean or 0.0, moments.sd or 0.0
 
-    def run_part(self, share: Any, pulse: Pulse) -> Output:
+    def run_part(self, share: Any, report_progress: ReportProgress) -> Output:
         spec, warnings = self.spec, list[Notice]()
         assert spec.curve
-        sigma, sd = self._sigma(lambda done: pulse(done / 2))
-        distribution = spec.curve.distribution(self.catalog, "curve", lambda d: pulse(0.5 + d / 2))
+        sigma, sd = self._sigma(lambda done: report_progress(done / 2))
+        distribution = spec.curve.distribution(
+            self.catalog, "curve", lambda d: report_progress(0.5 + d / 2)
+        )
         spec.check_cutoff(distribution, warnings)
         reading = spec.reading(distribution)
         deficit, excess = reading.sides(sigma)

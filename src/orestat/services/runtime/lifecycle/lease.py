@@ -25,7 +25,7 @@ class Lease:
     def __exit__(self, *_: object) -> None:
         self._over.set()
 
-    def pulse(self, progress: float) -> None:
+    def report_progress(self, progress: float) -> None:
         if self._lost:
             raise LeaseLost
         self._progress = progress

@@ -12,7 +12,7 @@ from orestat.core.series import Series
 from orestat.services.data.catalog import Catalog
 from orestat.services.errors import Conflict, DiskFull, ServiceError, Unavailable, explain
 from orestat.services.jobs import KINDS
-from orestat.services.jobs.kind import JobKind, NewTable, Plan, Pulse
+from orestat.services.jobs.kind import JobKind, NewTable, Plan, ReportProgress
 from orestat.services.runtime import logs
 from orestat.services.runtime.backend import Backend
 from orestat.services.runtime.lifecycle.lease import Lease
@@ -61,7 +61,7 @@ class Runner:
         with suppress(LeaseLost), Lease(self._backend, part) as lease:
             try:
                 steps = {"plan": self._plan, "work": self._work, "finish": self._finish}
-                steps[part.step](self._open(part), part, lease.pulse)
+                steps[part.step](self._open(part), part, lease.report_progress)
             except LeaseLost:
                 raise
             except DiskFull as error:  # waiting longer would keep the disk full for everyone
@@ -104,10 +104,10 @@ class Runner:
         self._kept[part.job_id] = kind
         return kind
 
-    def _plan(self, kind: JobKind[Any], part: Part, pulse: Pulse) -> None:
+    def _plan(self, kind: JobKind[Any], part: Part, report_progress: ReportProgress) -> None:
         del self._kept[part.job_id]  # if another worker ends up planning, this spec is out of date
         warnings: list[Notice] = []
-        if (spec := kind.complete(warnings, pulse)) != kind.spec:
+        if (spec := kind.complete(warnings, report_progress)) != kind.spec:
             kind = type(kind)(spec, kind.catalog, kind.settings)
         self._add_round(part, kind.plan(), warnings, spec=spec.model_dump(mode="json"))
         self._kept[part.job_id] = kind
@@ -123,8 +123,8 @@ class Runner:
         self._persist(part, commit)
         self._backend.broker.wake(len(plan.shares) - 1)
 
-    def _work(self, kind: JobKind[Any], part: Part, pulse: Pulse) -> None:
-        output = kind.run_part(part.share, pulse)
+    def _work(self, kind: JobKind[Any], part: Part, report_progress: ReportProgress) -> None:
+        output = kind.run_part(part.share, report_progress)
 
         def commit(tx: Transaction) -> None:
             parts.close(tx, part, output.tally)
@@ -133,7 +133,7 @@ class Runner:
 
         self._persist(part, commit)
 
-    def _finish(self, kind: JobKind[Any], part: Part, _: Pulse) -> None:
+    def _finish(self, kind: JobKind[Any], part: Part, _: ReportProgress) -> None:
         with self._database.transaction() as tx:
             tallies = parts.tallies(tx, part.job_id)
         warnings: list[Notice] = []

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orestat.services.errors import Invalid, quoted
-from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.runtime.notices import counted, warn
 from orestat.services.runtime.settings import Settings
 from orestat.services.transfer.formats.extent import check_count
 from orestat.services.transfer.formats.numbers import looks_numeric
@@ -32,9 +32,7 @@ class _Layout(NamedTuple):
     width: int
 
 
-def read_delimited(
-    text: str, is_name: Callable[[str], bool], settings: Settings, warnings: list[Notice]
-) -> RawTable:
+def read_delimited(text: str, is_name: Callable[[str], bool], settings: Settings) -> RawTable:
     """`is_name` says whether a cell names a column that is sought, which marks the header."""
     head = text[:2_000_000].split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
     layouts = filter(None, (_layout(head, separator, is_name) for separator in _SEPARATORS))
@@ -44,20 +42,18 @@ def read_delimited(
             " header row, and columns set apart by commas, semicolons, tabs or spaces."
         )
     check_count("column", max(layout.width, len(layout.names or ())), settings.max_columns)
-    note_titles(head[: layout.top], warnings)
+    note_titles(head[: layout.top])
     start = sum(len(line) + 1 for line in head[: layout.body])
     names = layout.names or [f"column_{i + 1}" for i in range(layout.width)]
-    table = split_rows(
-        text[start:], layout.separator, names, layout.width, layout.body + 1, warnings
-    )
-    return without_trimmings(table, warnings)
+    table = split_rows(text[start:], layout.separator, names, layout.width, layout.body + 1)
+    return without_trimmings(table)
 
 
-def note_titles(lines: list[str], warnings: list[Notice]) -> None:
+def note_titles(lines: list[str]) -> None:
     above = [line for line in lines if line.strip(' \t,;"|')]
     if above := [line for line in above if not re.fullmatch(r'"?sep=."?', line)]:
         detail = f"Skipped {counted(len(above), 'line')} above the table."
-        warnings.append(notice("title_rows_skipped", detail, len(above), map(quoted, above)))
+        warn("title_rows_skipped", detail, len(above), map(quoted, above))
 
 
 def _layout(lines: list[str], separator: str, is_name: Callable[[str], bool]) -> _Layout | None:
@@ -105,12 +101,12 @@ def find_header(rows: list[list[str]], is_name: Callable[[str], bool]) -> int | 
     return max((i for i in scores if i < data), key=scores.__getitem__, default=None)
 
 
-def without_trimmings(table: RawTable, warnings: list[Notice]) -> RawTable:
+def without_trimmings(table: RawTable) -> RawTable:
     """The table without what spreadsheets have above and below their data."""
-    return _without_totals(_without_unit_row(table, warnings), warnings)
+    return _without_totals(_without_unit_row(table))
 
 
-def _without_totals(table: RawTable, warnings: list[Notice]) -> RawTable:
+def _without_totals(table: RawTable) -> RawTable:
     def is_total(row: int) -> bool:
         return any(_TOTAL.fullmatch(str(c[row].as_py())) and c[row] != c[0] for c in table.cells)
 
@@ -120,11 +116,11 @@ def _without_totals(table: RawTable, warnings: list[Notice]) -> RawTable:
         return table
     detail = f"Skipped {counted(len(totals), 'row')} of totals or statistics below the table."
     examples = (f"row {table.lines[row]}" for row in reversed(totals))
-    warnings.append(notice("total_rows_skipped", detail, len(totals), examples))
+    warn("total_rows_skipped", detail, len(totals), examples)
     return table.keep(np.arange(len(table)) < totals[-1])
 
 
-def _without_unit_row(table: RawTable, warnings: list[Notice]) -> RawTable:
+def _without_unit_row(table: RawTable) -> RawTable:
     """Take a first row that has no number, above rows that do, for the units of the columns."""
     if len(table) < 2:
         return table
@@ -132,5 +128,5 @@ def _without_unit_row(table: RawTable, warnings: list[Notice]) -> RawTable:
     if any(map(looks_numeric, first)) or not any(map(looks_numeric, second)):
         return table
     detail = f"Took row {table.lines[0]}, which has no number, for a row of units."
-    warnings.append(notice("unit_row_skipped", detail, 1, [quoted(", ".join(first))]))
+    warn("unit_row_skipped", detail, 1, [quoted(", ".join(first))])
     return replace(table.keep(np.arange(len(table)) > 0), units=dict(enumerate(first)))

@@ -3,7 +3,6 @@
 import re
 
 from orestat.services.errors import Invalid
-from orestat.services.runtime.notices import Notice
 from orestat.services.transfer.formats.numbers import looks_numeric
 from orestat.services.transfer.formats.raw import RawTable
 from orestat.services.transfer.formats.records import SPACES, split_rows
@@ -13,7 +12,7 @@ _START = re.compile(r"(?:[^\n]*\n|\s*\S[^\n]*\n\s*?)[ \t]*(\d{1,4})(?:[ \t][^\n]
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[+-]\d)")
 
 
-def read_geoeas(text: str, warnings: list[Notice]) -> RawTable | None:
+def read_geoeas(text: str) -> RawTable | None:
     """The table, or None if the text does not open like this format."""
     if not (start := _START.match(text)) or not (count := int(start[1])):
         return None
@@ -31,9 +30,7 @@ def read_geoeas(text: str, warnings: list[Notice]) -> RawTable | None:
     commas = ", " in first_row or ("," in first_row and len(first_row.split()) == 1)
     separator = "," if commas else SPACES
     first_line = start[0].count("\n") + count + 1
-    return split_rows(
-        _FORTRAN_EXPONENT.sub("e", body), separator, names, count, first_line, warnings
-    )
+    return split_rows(_FORTRAN_EXPONENT.sub("e", body), separator, names, count, first_line)
 
 
 def _is_row(line: str, above: str) -> bool:

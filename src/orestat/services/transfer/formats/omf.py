@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from orestat.services.data.catalog import AXES, match_name
 from orestat.services.errors import Invalid, listed, quoted
-from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.runtime.notices import counted, warn
 from orestat.services.runtime.settings import Settings
 from orestat.services.transfer.formats.json_table import from_columns
 from orestat.services.transfer.formats.raw import RawTable
@@ -23,12 +23,10 @@ _DAMAGE = LookupError, TypeError, ValueError, AttributeError, ArithmeticError, R
 Node = dict[str, Any]
 
 
-def read_omf(
-    data: bytes, element: str | None, settings: Settings, warnings: list[Notice]
-) -> RawTable:
+def read_omf(data: bytes, element: str | None, settings: Settings) -> RawTable:
     """The point set named `element`, or the only one."""
     try:
-        return _Project(data, settings).points(element, warnings)
+        return _Project(data, settings).points(element)
     except (*_DAMAGE, zlib.error, pa.ArrowException) as error:
         raise Invalid(f"The OMF file is damaged ({quoted(error)}). Export it again.") from None
 
@@ -39,8 +37,8 @@ class _Project:
         self._nodes = json.loads(data[int.from_bytes(data[_INDEX_OFFSET], "little") :])
         (self._root,) = (n for n in self._nodes.values() if n["__class__"] == "Project")
 
-    def points(self, name: str | None, warnings: list[Notice]) -> RawTable:
-        element = self._choose(name, warnings)
+    def points(self, name: str | None) -> RawTable:
+        element = self._choose(name)
         geometry = self._nodes[element["geometry"]]
         origin = np.add(*(node.get("origin", [0.0] * 3) for node in (self._root, geometry)))
         xyz = self._array(geometry["vertices"]).reshape(-1, 3) + origin
@@ -57,11 +55,11 @@ class _Project:
             cells.append(column)
         if skipped:
             detail = f"Skipped {counted(len(skipped), 'attribute')} of colors or vectors."
-            warnings.append(notice("columns_skipped", detail, len(skipped), skipped))
+            warn("columns_skipped", detail, len(skipped), skipped)
         units = dict.fromkeys(range(3), str(self._root.get("units", "")))
         return RawTable(names, cells, np.arange(1, len(xyz) + 1), units, {a: a for a in AXES})
 
-    def _choose(self, name: str | None, warnings: list[Notice]) -> Node:
+    def _choose(self, name: str | None) -> Node:
         elements = [self._nodes[id] for id in self._root["elements"]]
         sets = [element for element in elements if element["__class__"] == "PointSetElement"]
         names = [str(element.get("name", "")) for element in sets]
@@ -76,7 +74,7 @@ class _Project:
         chosen: Node = sets[names.index(match_name(name, names, "options.sheet")) if name else 0]
         if name is None and (others := [e.get("name") for e in elements if e is not chosen]):
             detail = f"Read the point set, and skipped {counted(len(others), 'other element')}."
-            warnings.append(notice("elements_skipped", detail, len(others), map(quoted, others)))
+            warn("elements_skipped", detail, len(others), map(quoted, others))
         return chosen
 
     def _column(self, data: Node) -> pa.Array | None:

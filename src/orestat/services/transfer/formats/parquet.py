@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from orestat.services.errors import Invalid, quoted
-from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.runtime.notices import counted, warn
 from orestat.services.runtime.settings import Settings
 from orestat.services.transfer.formats.raw import RawTable, as_flags
 from orestat.services.transfer.formats.records import trimmed
@@ -16,7 +16,7 @@ PARQUET = b"PAR1"
 _PANDAS_INDEX = "__index_level_0__"
 
 
-def read_parquet(data: bytes, settings: Settings, warnings: list[Notice]) -> RawTable:
+def read_parquet(data: bytes, settings: Settings) -> RawTable:
     try:
         table, nested = _read(data, settings)
         fields = zip(table.column_names, table.columns, strict=True)
@@ -26,7 +26,7 @@ def read_parquet(data: bytes, settings: Settings, warnings: list[Notice]) -> Raw
         raise Invalid(detail) from None
     if skipped := nested + [name for name, cells in found if cells is None]:
         detail = f"Skipped {counted(len(skipped), 'column')} of lists, records or bytes."
-        warnings.append(notice("columns_skipped", detail, len(skipped), map(quoted, skipped)))
+        warn("columns_skipped", detail, len(skipped), map(quoted, skipped))
     names = [name for name, cells in found if cells is not None]
     columns = [cells for _, cells in found if cells is not None]
     used = np.zeros(len(table), bool)

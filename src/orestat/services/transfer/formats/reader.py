@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from orestat.services.errors import Invalid, quoted
-from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.runtime.notices import counted, warn
 from orestat.services.runtime.settings import Settings
 from orestat.services.transfer.formats.delimited import read_delimited
 from orestat.services.transfer.formats.extent import check_count, check_json, check_lines
@@ -28,7 +28,6 @@ def open_file(
     element: str | None,
     is_name: Callable[[str], bool],
     settings: Settings,
-    warnings: list[Notice],
 ) -> RawTable | Workbook:
     """The format is told from the content, never from the file's name. `element` names one of
     an OMF file's point sets."""
@@ -36,25 +35,25 @@ def open_file(
     if data.startswith(ZIP):
         return Workbook(data, settings)
     if data.startswith(PARQUET) and b"\x00" in data:
-        return read_parquet(data, settings, warnings)
+        return read_parquet(data, settings)
     if data.startswith(OMF):
-        return read_omf(data, element, settings, warnings)
+        return read_omf(data, element, settings)
     if data.startswith(_OLD_WORKBOOK):
         raise Invalid(
             "This is an old xls workbook, or one with a password. Save it as xlsx with none."
         )
-    text = decode(data, encoding, warnings)
+    text = decode(data, encoding)
     if not text or text.isspace():
         raise Invalid("The file is empty. Send a table with a header and at least one row.")
     if _JSON_START.match(text):
         check_json(text.encode(errors="replace"), settings)
         return read_json(text)
     check_lines(text, settings)
-    table = read_geoeas(text, warnings)
-    return read_delimited(text, is_name, settings, warnings) if table is None else table
+    table = read_geoeas(text)
+    return read_delimited(text, is_name, settings) if table is None else table
 
 
-def tidy_table(table: RawTable, settings: Settings, warnings: list[Notice]) -> RawTable:
+def tidy_table(table: RawTable, settings: Settings) -> RawTable:
     """A table within the limits, in which each column has a usable name of its own."""
     if not len(table):
         raise Invalid("The table has no rows. Send a header and at least one row below it.")
@@ -73,7 +72,7 @@ def tidy_table(table: RawTable, settings: Settings, warnings: list[Notice]) -> R
     ]
     if renamed:
         detail = f"Renamed {counted(len(renamed), 'column')} whose name was empty or repeated."
-        warnings.append(notice("columns_renamed", detail, len(renamed), renamed))
+        warn("columns_renamed", detail, len(renamed), renamed)
     units = {new: table.units[old] for new, old in enumerate(kept) if old in table.units}
     return replace(table, names=names, cells=[table.cells[i] for i in kept], units=units)
 

@@ -13,7 +13,7 @@ import pyarrow.csv
 
 from orestat.core.arrays import Flags, Integers
 from orestat.services.errors import Invalid, quoted
-from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.runtime.notices import counted, warn
 from orestat.services.transfer.formats.raw import RawTable, as_flags
 
 SPACES = " "
@@ -50,7 +50,7 @@ def _plain(text: str, separator: str) -> tuple[str, str]:
 
 
 def split_rows(
-    body: str, separator: str, names: list[str], width: int, first_line: int, warnings: list[Notice]
+    body: str, separator: str, names: list[str], width: int, first_line: int
 ) -> RawTable:
     """The rows of `body`, most of which have `width` cells, under `names`."""
     body, mark = _plain(body, separator)
@@ -75,14 +75,12 @@ def split_rows(
         if malformed.sum() > max(_TOLERATED * used.sum(), min(_FEW, (used.sum() - 1) / 2)):
             raise Invalid(f"{problem} {remedy}")
         detail = f"Skipped {counted(malformed.sum(), 'malformed row')}. {problem} {remedy}"
-        warnings.append(
-            notice("malformed_rows_skipped", detail, malformed.sum(), examples(malformed))
-        )
+        warn("malformed_rows_skipped", detail, malformed.sum(), examples(malformed))
     if (short := short & ~malformed).any():
         detail = (
             f"Read the cells that {counted(short.sum(), 'short row')} lacked as empty last cells."
         )
-        warnings.append(notice("short_rows_padded", detail, short.sum(), examples(short)))
+        warn("short_rows_padded", detail, short.sum(), examples(short))
     if (kept := used & ~malformed).all():
         return RawTable(names, cells[:-1], lines)
     return RawTable(names, [cells.pop(0).filter(kept) for _ in names], lines[kept])

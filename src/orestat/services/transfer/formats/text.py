@@ -9,7 +9,7 @@ import zlib
 import charset_normalizer
 
 from orestat.services.errors import Invalid, TooLarge, quoted
-from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.runtime.notices import counted, warn
 from orestat.services.runtime.settings import Settings, limit
 
 _MARKS = {  # UTF-32's little-endian mark begins with UTF-16's
@@ -57,7 +57,7 @@ def check_unpacked(size: int, settings: Settings) -> None:
         )
 
 
-def decode(data: bytes, encoding: str | None, warnings: list[Notice]) -> str:
+def decode(data: bytes, encoding: str | None) -> str:
     """The text, with every line ending in a line feed."""
     chosen = _marked(data) or encoding or _wide(data)
     try:
@@ -68,7 +68,7 @@ def decode(data: bytes, encoding: str | None, warnings: list[Notice]) -> str:
                 f"The file is not valid {chosen} ({error}). Save it as UTF-8, or name its encoding"
                 " in options.encoding."
             ) from None
-        text = _decode_mixed(data, warnings) or _decode_legacy(data, warnings)
+        text = _decode_mixed(data) or _decode_legacy(data)
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -90,18 +90,18 @@ def _wide(data: bytes) -> str | None:
     return None
 
 
-def _decode_mixed(data: bytes, warnings: list[Notice]) -> str | None:
+def _decode_mixed(data: bytes) -> str | None:
     """UTF-8 into which some Windows text was pasted, or None if it is not mostly UTF-8."""
     text = data.decode(errors="surrogateescape")
     strays = _STRAY.findall(text)
     if len(text) - len(text.encode("ascii", errors="ignore")) < 2 * len(strays):
         return None
     detail = f"Read {counted(len(strays), 'byte')} of this UTF-8 file as cp1252, being no UTF-8."
-    warnings.append(notice("encoding_assumed", detail, len(strays)))
+    warn("encoding_assumed", detail, len(strays))
     return _STRAY.sub(lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), text)
 
 
-def _decode_legacy(data: bytes, warnings: list[Notice]) -> str:
+def _decode_legacy(data: bytes) -> str:
     """A Windows code page. Only names and labels depend on the guess, never numbers."""
     words = [
         m.group()
@@ -121,5 +121,5 @@ def _decode_legacy(data: bytes, warnings: list[Notice]) -> str:
         f"The file is not UTF-8, and was read as {encoding}. If its letters look wrong, name the"
         " right encoding in options.encoding."
     )
-    warnings.append(notice("encoding_assumed", detail, 1, (quoted(m.group()) for m in found)))
+    warn("encoding_assumed", detail, 1, (quoted(m.group()) for m in found))
     return text

@@ -13,7 +13,6 @@ import numpy as np
 import pyarrow as pa
 
 from orestat.services.errors import Invalid, ServiceError, TooLarge, listed, quoted
-from orestat.services.runtime.notices import Notice
 from orestat.services.runtime.settings import Settings, limit
 from orestat.services.transfer.formats.delimited import find_header, note_titles, without_trimmings
 from orestat.services.transfer.formats.numbers import Decimal
@@ -53,18 +52,14 @@ class Workbook:
         return [] if (top := find_header(head, is_name)) is None else head[top]
 
     def table(
-        self,
-        sheet: str,
-        is_name: Callable[[str], bool],
-        decimal: Decimal | None,
-        warnings: list[Notice],
+        self, sheet: str, is_name: Callable[[str], bool], decimal: Decimal | None
     ) -> RawTable:
         rows = self._rows(sheet)
         if not rows:
             raise Invalid(f"The sheet {quoted(sheet)} is empty. Choose another.", "options.sheet")
         head = [list(map(_spell, row)) for row in rows[:_HEAD_ROWS]]
         top = find_header(head, is_name)
-        note_titles([" ".join(filter(None, row)) for row in head[: top or 0]], warnings)
+        note_titles([" ".join(filter(None, row)) for row in head[: top or 0]])
         names = [f"column_{i + 1}" for i in range(len(head[0]))] if top is None else head[top]
         body = 0 if top is None else top + 1
         columns = [[row[i] for row in islice(rows, body, None)] for i in range(len(names))]
@@ -76,7 +71,7 @@ class Workbook:
         cells = [_cells(column, decimal or ".", commas) for column in columns]
         table = RawTable(names, cells, np.arange(body, len(rows)) + 1)
         used = np.logical_or.reduce([as_flags(column.is_valid()) for column in cells])
-        return without_trimmings(table.keep(used), warnings)
+        return without_trimmings(table.keep(used))
 
 
 @contextmanager

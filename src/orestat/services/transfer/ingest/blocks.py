@@ -11,7 +11,7 @@ from orestat.core.geometry.lattice import TOLERANCE, infer_grid
 from orestat.core.series import Series
 from orestat.services.data.catalog import AXES
 from orestat.services.errors import Invalid, quoted
-from orestat.services.runtime.notices import Notice, counted, notice, place
+from orestat.services.runtime.notices import counted, place, warn
 from orestat.services.runtime.settings import Settings
 from orestat.services.runtime.store.columns import CHUNK_ROWS
 from orestat.services.specs.grid import GridSpec, check_size
@@ -22,28 +22,26 @@ _FIELD = "options.grid"
 _SIZES = "{}inc", "dim{}", "{}dim", "size{}", "{}size", "{}siz", "{}length", "d{}"
 
 
-def find_grid(
-    points: Points, given: GridSpec | None, settings: Settings, warnings: list[Notice]
-) -> Grid:
+def find_grid(points: Points, given: GridSpec | None, settings: Settings) -> Grid:
     xyz = points.xyz
-    _warn_if_local(points, warnings)
+    _warn_if_local(points)
     if given is None:
         stated = _stated_size(points)
         grid = _infer(points, stated)
         if grid and (not stated or np.allclose(sorted(grid.size), sorted(stated), TOLERANCE)):
             detail = f"Inferred blocks of {place(grid.size)}. If wrong, set options.grid."
-            warnings.append(notice("grid_inferred", detail, grid.blocks))
+            warn("grid_inferred", detail, grid.blocks)
             return check_size(grid, settings, _FIELD)
         given = GridSpec(size=stated, azimuth=grid.azimuth if grid else 0)
     axes = len(given.size)
     if axes == 3 and "z" not in points.roles:
         raise Invalid("The grid is 3-D and the file has no z. Give a 2-D grid, or name z.", _FIELD)
     if axes == 2 and xyz[:, 2].any():
-        warnings.append(notice("z_ignored", "The grid is 2-D, so the centroids' z was ignored."))
+        warn("z_ignored", "The grid is 2-D, so the centroids' z was ignored.")
     if given.origin is None:
         turn = grid_axes(given.azimuth)
         corner = transformed(xyz, turn).min(axis=0)[:axes] - np.array(given.size) / 2
-        given = given.but(origin=(corner @ turn[:axes, :axes]).tolist())
+        given = given.replace(origin=(corner @ turn[:axes, :axes]).tolist())
     return given.cover(xyz, settings, _FIELD)
 
 
@@ -81,17 +79,17 @@ def _stated_size(points: Points) -> list[float]:
     return size
 
 
-def _warn_if_local(points: Points, warnings: list[Notice]) -> None:
+def _warn_if_local(points: Points) -> None:
     turns = [c for name, c in points.columns.items() if key(name) in ("angle1", "angle2", "angle3")]
     if key(points.roles["x"]) == "xc" and any(np.nansum(abs(turn.values)) for turn in turns):
         detail = (
             "In a rotated Datamine model XC, YC and ZC are local, so these blocks may not lie where"
             " the samples do. Export world coordinates, and name them in options.columns."
         )
-        warnings.append(notice("local_coordinates", detail))
+        warn("local_coordinates", detail)
 
 
-def block_numbers(points: Points, grid: Grid, warnings: list[Notice]) -> Integers:
+def block_numbers(points: Points, grid: Grid) -> Integers:
     """The block of each row. A row that is no centroid, or repeats one, is refused."""
     position = grid.position(points.xyz)
     cells = np.floor(position).astype(np.int64)
@@ -116,7 +114,7 @@ def block_numbers(points: Points, grid: Grid, warnings: list[Notice]) -> Integer
             f"The file has no row for {counted(absent, 'block')} of the grid. Their values are"
             " missing."
         )
-        warnings.append(notice("blocks_absent", detail, absent))
+        warn("blocks_absent", detail, absent)
     return numbers
 
 

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from orestat.core.arrays import Flags, Floats
 from orestat.core.series import NO_LABEL, Series
 from orestat.services.errors import Invalid, listed, quoted
-from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.runtime.notices import counted, warn
 from orestat.services.transfer.formats import numbers
 from orestat.services.transfer.formats.numbers import Numbers, parse_numbers
 from orestat.services.transfer.formats.raw import RawTable, as_flags
@@ -27,14 +27,10 @@ _IDENTIFIER = r"^(?:0\d+|\d{16,})$"  # a number would lose its leading zeros or 
 
 class CellReader:
     def __init__(
-        self,
-        table: RawTable,
-        options: TableOptions,
-        warnings: list[Notice],
-        siblings: Iterable[RawTable] = (),
+        self, table: RawTable, options: TableOptions, siblings: Iterable[RawTable] = ()
     ) -> None:
         """`siblings` were saved along with the table, and may show that it has decimal commas."""
-        self.table, self._options, self._warnings = table, options, warnings
+        self.table, self._options = table, options
         self._decimal = options.decimal or numbers.find_decimal(table.cells)
         if not self._decimal and any(numbers.find_decimal(t.cells) == "," for t in siblings):
             self._decimal = ","
@@ -48,7 +44,7 @@ class CellReader:
         """`detail` has {} where "3 values of 'Cu'" goes."""
         if count := int(rows.sum()):
             detail = detail.replace("{}", f"{counted(count, 'value')} of {quoted(name)}", 1)
-            self._warnings.append(notice(code, detail, count, self.table.examples(name, rows)))
+            warn(code, detail, count, self.table.examples(name, rows))
 
     def _parse(self, name: str, units: str) -> Numbers:
         """One of `units` may follow the numbers, if it follows them all."""

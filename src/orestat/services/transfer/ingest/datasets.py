@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 from orestat.services.errors import Invalid
-from orestat.services.runtime.notices import Notice
 from orestat.services.runtime.settings import Settings
 from orestat.services.transfer.formats.raw import RawTable
 from orestat.services.transfer.formats.workbook import Workbook
@@ -23,19 +22,17 @@ Files = Mapping[str, Sequence[bytes]]
 """What was sent in each field of a form: `file`, or the drillhole tables."""
 
 
-def read_dataset(
-    files: Files, options: TableOptions, settings: Settings, warnings: list[Notice]
-) -> Points:
+def read_dataset(files: Files, options: TableOptions, settings: Settings) -> Points:
     if "file" not in files:
         _check_tables(files)
         sources = {
             t: partial(_table, t, files[t][0], options, settings) for t in TABLES if t in files
         }
-        return read_drillholes(sources, options, settings, warnings)
+        return read_drillholes(sources, options, settings)
     if len(files) > 1:
         detail = "Send either a file or drillhole tables, not both. Each makes its own dataset."
         raise Invalid(detail, "file")
-    if (surface := read_surface(files["file"], options, settings, warnings)) is not None:
+    if (surface := read_surface(files["file"], options, settings)) is not None:
         return surface
     if len(files["file"]) > 1:
         raise Invalid(
@@ -43,11 +40,11 @@ def read_dataset(
             " tables in the fields collar, survey, assay and lithology.",
             "file",
         )
-    source = open_source(files["file"][0], options, settings, warnings)
-    if isinstance(source, Workbook) and (sheets := hole_sheets(source, options, warnings)):
+    source = open_source(files["file"][0], options, settings)
+    if isinstance(source, Workbook) and (sheets := hole_sheets(source, options)):
         sources = {t: partial(read_sheet, source, sheet, options) for t, sheet in sheets.items()}
-        return read_drillholes(sources, options, settings, warnings)
-    return read_points(source, options, settings, warnings)
+        return read_drillholes(sources, options, settings)
+    return read_points(source, options, settings)
 
 
 def _check_tables(files: Files) -> None:
@@ -61,10 +58,8 @@ def _check_tables(files: Files) -> None:
         )
 
 
-def _table(
-    name: str, data: bytes, options: TableOptions, settings: Settings, warnings: list[Notice]
-) -> RawTable:
-    source = open_source(data, options, settings, warnings)
+def _table(name: str, data: bytes, options: TableOptions, settings: Settings) -> RawTable:
+    source = open_source(data, options, settings)
     if isinstance(source, Workbook):
-        return read_sheet(source, table_sheet(source, name, options, warnings), options, warnings)
+        return read_sheet(source, table_sheet(source, name, options), options)
     return source

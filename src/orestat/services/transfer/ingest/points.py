@@ -11,7 +11,7 @@ from orestat.core.geometry.grid import Grid
 from orestat.core.series import Series
 from orestat.services.data.catalog import AXES, match_name
 from orestat.services.errors import Invalid, listed, quoted
-from orestat.services.runtime.notices import EXAMPLES, Notice, counted, notice
+from orestat.services.runtime.notices import EXAMPLES, counted, warn
 from orestat.services.runtime.settings import Settings
 from orestat.services.transfer.formats.raw import RawTable
 from orestat.services.transfer.formats.reader import free_name, tidy_table
@@ -46,36 +46,35 @@ def read_points(
     source: bytes | RawTable | Workbook,
     options: TableOptions,
     settings: Settings,
-    warnings: list[Notice],
     grid: Grid | None = None,
 ) -> Points:
     """A table without coordinates may have a row for each block of `grid`."""
     if isinstance(source, bytes):
-        source = open_source(source, options, settings, warnings)
+        source = open_source(source, options, settings)
     chosen = isinstance(options.sheet, str) and (isinstance(source, Workbook) or source.roles)
-    _note_idle_options(options, bool(chosen), warnings)
+    _note_idle_options(options, bool(chosen))
     if isinstance(source, Workbook):
-        source = read_sheet(source, points_sheet(source, options, warnings), options, warnings)
+        source = read_sheet(source, points_sheet(source, options), options)
     given: dict[str, str | None] = dict(source.roles)
     given |= {role: name for role, name in options.columns.given().items() if role in _ROLES}
-    table = tidy_table(source, settings, warnings)
+    table = tidy_table(source, settings)
     if grid and not given and not has_coordinates(table.names):
-        table = _with_centroids(table, grid, warnings)
+        table = _with_centroids(table, grid)
         given = dict(table.roles)
-    roles = find_roles(table.names, given, warnings)
+    roles = find_roles(table.names, given)
     if "z" in roles and "z" not in given and table.column(roles["z"]).null_count == len(table):
         detail = f"{quoted(roles.pop('z'))} is empty, so the data are 2-D."
-        warnings.append(notice("z_empty", detail))
-    reader = CellReader(table, options, warnings)
-    xyz = _locate(reader, roles, warnings)
-    unit = length_unit(table, roles, options, warnings)
+        warn("z_empty", detail)
+    reader = CellReader(table, options)
+    xyz = _locate(reader, roles)
+    unit = length_unit(table, roles, options)
     if not ("x" in given and "y" in given):
-        suspect_degrees(xyz, warnings)
-    columns = _other_columns(reader, roles, options, warnings)
+        suspect_degrees(xyz)
+    columns = _other_columns(reader, roles, options)
     return Points(xyz=xyz, columns=columns, roles=roles, length_unit=unit, lines=reader.table.lines)
 
 
-def _with_centroids(table: RawTable, grid: Grid, warnings: list[Notice]) -> RawTable:
+def _with_centroids(table: RawTable, grid: Grid) -> RawTable:
     if len(table) != grid.blocks:
         raise Invalid(
             f"The file has no coordinates, so it needs a row for each of the {grid.blocks:,} blocks"
@@ -83,23 +82,23 @@ def _with_centroids(table: RawTable, grid: Grid, warnings: list[Notice]) -> RawT
             "options.grid",
         )
     detail = "The file has no coordinates. Took its rows to run along X fastest, then Y, then Z."
-    warnings.append(notice("block_order_assumed", detail, len(table)))
+    warn("block_order_assumed", detail, len(table))
     roles = {axis: free_name(axis, set(table.names)) for axis in AXES[: len(grid.size)]}
     cells = [pa.array(axis) for axis in grid.centroids(0, grid.blocks).T[: len(roles)]]
     names = [*table.names, *roles.values()]
     return replace(table, names=names, cells=[*table.cells, *cells], roles=roles)
 
 
-def _note_idle_options(options: TableOptions, sheet_chosen: bool, warnings: list[Notice]) -> None:
+def _note_idle_options(options: TableOptions, sheet_chosen: bool) -> None:
     idle = [f"columns.{role}" for role in options.columns.model_fields_set - {*_ROLES}]
     idle += options.model_fields_set & {"overlaps", "dip_down"}
     idle += ["sheet"] * (options.sheet is not None and not sheet_chosen)
     if idle := sorted(name.rstrip("_") for name in idle):
         detail = f"The file is one table of points, for which {listed(idle)} had no effect."
-        warnings.append(notice("options_ignored", detail, len(idle), idle))
+        warn("options_ignored", detail, len(idle), idle)
 
 
-def _locate(reader: CellReader, roles: dict[str, str], warnings: list[Notice]) -> Floats:
+def _locate(reader: CellReader, roles: dict[str, str]) -> Floats:
     """The coordinates of the rows that have them. The reader's table loses the others."""
     table = reader.table
     xyz = np.column_stack(
@@ -119,14 +118,12 @@ def _locate(reader: CellReader, roles: dict[str, str], warnings: list[Notice]) -
             f" ({examples[0]}). Correct them, or name the right columns in options.columns."
         )
     detail = f"Skipped {counted(lost.sum(), 'row')} with a coordinate that is missing or no number."
-    warnings.append(notice("rows_without_coordinates", detail, lost.sum(), examples))
+    warn("rows_without_coordinates", detail, lost.sum(), examples)
     reader.table = table.keep(~lost)
     return xyz[~lost]
 
 
-def length_unit(
-    table: RawTable, roles: dict[str, str], options: TableOptions, warnings: list[Notice]
-) -> str:
+def length_unit(table: RawTable, roles: dict[str, str], options: TableOptions) -> str:
     stated = {roles[a]: unit for a in AXES if a in roles and (unit := stated_unit(table, roles[a]))}
     for name, unit in stated.items():
         if unit == "degrees" and name not in options.columns.given().values():
@@ -139,7 +136,7 @@ def length_unit(
                 f"The header has {described}, but all are taken as {options.length_unit},"
                 " unconverted."
             )
-            warnings.append(notice("length_unit_overruled", detail))
+            warn("length_unit_overruled", detail)
         return options.length_unit
     if len(units) > 1:
         detail = f"The header has {described}. Convert them to one unit, or set this if they are."
@@ -152,11 +149,11 @@ def length_unit(
     )
     if units:
         detail = f"The header has {described}, which orestat labels as meters and does not convert."
-    warnings.append(notice("length_unit_assumed", detail))
+    warn("length_unit_assumed", detail)
     return "m"
 
 
-def suspect_degrees(xyz: Floats, warnings: list[Notice]) -> None:
+def suspect_degrees(xyz: Floats) -> None:
     plan = xyz[:, :2]
     span, far = np.ptp(plan, axis=0), np.abs(plan).max(axis=0)
     small = len(plan) >= 3 and span.min() > 0 and span.max() < min(2, far.max() / 10)
@@ -165,11 +162,11 @@ def suspect_degrees(xyz: Floats, warnings: list[Notice]) -> None:
             "x and y look like degrees of longitude and latitude, in which distances mean nothing."
             " If so, project them, for example to UTM. If not, name them in options.columns."
         )
-        warnings.append(notice("coordinates_like_degrees", detail, len(plan)))
+        warn("coordinates_like_degrees", detail, len(plan))
 
 
 def _other_columns(
-    reader: CellReader, roles: dict[str, str], options: TableOptions, warnings: list[Notice]
+    reader: CellReader, roles: dict[str, str], options: TableOptions
 ) -> dict[str, Series]:
     names = [name for name in reader.table.names if name not in roles.values()]
     choices = [*names, *([roles["hole"]] if "hole" in roles else [])]
@@ -183,6 +180,6 @@ def _other_columns(
                 f"The column {quoted(name)} is not the data's {name}, so it is now"
                 f" {quoted(stored)}."
             )
-            warnings.append(notice("columns_renamed", detail, 1, [stored]))
+            warn("columns_renamed", detail, 1, [stored])
         columns[stored] = reader.text(name, verbatim=True) if name in texts else reader.values(name)
     return columns

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from orestat.services.data.catalog import match_name
 from orestat.services.errors import Invalid, listed, quoted
-from orestat.services.runtime.notices import Notice, notice
+from orestat.services.runtime.notices import warn
 from orestat.services.transfer.formats.raw import RawTable
 from orestat.services.transfer.formats.reader import tidy_name
 
@@ -121,7 +121,6 @@ def _pairs(xs: list[_Coordinate], ys: list[_Coordinate]) -> list[tuple[_Coordina
 def find_roles(
     names: list[str],
     given: Mapping[str, str | None],
-    warnings: list[Notice],
     *,
     spatial: bool = False,
 ) -> dict[str, str]:
@@ -139,23 +138,21 @@ def find_roles(
     free = [name for name in names if name not in roles.values()]
     coordinates = list(filter(None, map(_coordinate, free)))
     if not ("x" in roles and "y" in roles):
-        roles |= _plan(coordinates, roles, names, warnings)
+        roles |= _plan(coordinates, roles, names)
     if "z" not in given:
-        roles |= _elevation(coordinates, roles["x"], spatial, warnings)
+        roles |= _elevation(coordinates, roles["x"], spatial)
     if "hole" not in given and (holes := [name for name in free if HOLE.fullmatch(key(name))]):
         roles["hole"] = holes[0]
         if len(holes) > 1:
             detail = f"Took {quoted(holes[0])} for the hole. Set options.columns.hole for another."
-            warnings.append(notice("role_assumed", detail, 1, holes))
+            warn("role_assumed", detail, 1, holes)
     for role, name in roles.items():
         if role not in given and role != "hole" and f"{name}_2" in names:
-            roles[role] = _of_namesakes(role, [name, f"{name}_2"], roles["x"], names, warnings)
+            roles[role] = _of_namesakes(role, [name, f"{name}_2"], roles["x"], names)
     return {role: roles[role] for role in ("x", "y", "z", "hole") if role in roles}
 
 
-def _of_namesakes(
-    role: str, both: list[str], x: str, names: list[str], warnings: list[Notice]
-) -> str:
+def _of_namesakes(role: str, both: list[str], x: str, names: list[str]) -> str:
     """Of two columns named Y, the one among the coordinates and not the one among the assays."""
     near, far = sorted(both, key=lambda name: abs(names.index(name) - names.index(x)))
     places = names.index(x), names.index(near), names.index(far)
@@ -166,15 +163,12 @@ def _of_namesakes(
     ):
         raise _ambiguous(role, both)
     detail = f"Took {quoted(near)}, beside {quoted(x)}, for y. If wrong, set options.columns.y."
-    warnings.append(notice("role_assumed", detail, 1, both))
+    warn("role_assumed", detail, 1, both)
     return near
 
 
 def _plan(
-    coordinates: list[_Coordinate],
-    fixed: Mapping[str, str],
-    names: list[str],
-    warnings: list[Notice],
+    coordinates: list[_Coordinate], fixed: Mapping[str, str], names: list[str]
 ) -> dict[str, str]:
     """The x and y whose names go together, which tells a northing from yttrium."""
     xs, ys = (
@@ -202,13 +196,11 @@ def _plan(
             f"Took {quoted(x.name)} for x and {quoted(y.name)} for y. If wrong, set"
             " options.columns."
         )
-        warnings.append(notice("role_assumed", detail, 1, [x.name, y.name]))
+        warn("role_assumed", detail, 1, [x.name, y.name])
     return {"x": x.name, "y": y.name}
 
 
-def _elevation(
-    coordinates: list[_Coordinate], x_name: str, spatial: bool, warnings: list[Notice]
-) -> dict[str, str]:
+def _elevation(coordinates: list[_Coordinate], x_name: str, spatial: bool) -> dict[str, str]:
     x = _coordinate(x_name) or _Coordinate(x_name, "x", "", "")
 
     def rank(z: _Coordinate) -> tuple[bool, ...]:
@@ -223,7 +215,7 @@ def _elevation(
     if not (zs := list(filter(likely, hinted))):
         if others := [c.name for c in hinted if c.style == "compass"]:
             detail = f"Took the data to be 2-D. If z is in {listed(others)}, set options.columns.z."
-            warnings.append(notice("role_assumed", detail, 1, others))
+            warn("role_assumed", detail, 1, others)
         return {}
     best = [z for z in zs if rank(z) == max(map(rank, zs))]
     if len(best) > 1:
@@ -233,7 +225,7 @@ def _elevation(
             f"Took {quoted(best[0].name)} for z, which makes the data 3-D. If it is no coordinate,"
             ' set options.columns to {"z": null}.'
         )
-        warnings.append(notice("role_assumed", detail, 1, [best[0].name]))
+        warn("role_assumed", detail, 1, [best[0].name])
     return {"z": best[0].name}
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 from orestat.services.data.catalog import match_name
 from orestat.services.errors import Invalid, listed, quoted
-from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.runtime.notices import counted, warn
 from orestat.services.runtime.settings import Settings
 from orestat.services.transfer.formats.raw import RawTable
 from orestat.services.transfer.formats.reader import open_file, tidy_name
@@ -23,17 +23,13 @@ def _name_test(options: TableOptions) -> Callable[[str], bool]:
     return lambda cell: cell.casefold() in named or is_role_name(cell) or is_depth_name(cell)
 
 
-def open_source(
-    data: bytes, options: TableOptions, settings: Settings, warnings: list[Notice]
-) -> RawTable | Workbook:
+def open_source(data: bytes, options: TableOptions, settings: Settings) -> RawTable | Workbook:
     element = options.sheet if isinstance(options.sheet, str) else None
-    return open_file(data, options.encoding, element, _name_test(options), settings, warnings)
+    return open_file(data, options.encoding, element, _name_test(options), settings)
 
 
-def read_sheet(
-    book: Workbook, sheet: str, options: TableOptions, warnings: list[Notice]
-) -> RawTable:
-    return book.table(sheet, _name_test(options), options.decimal, warnings)
+def read_sheet(book: Workbook, sheet: str, options: TableOptions) -> RawTable:
+    return book.table(sheet, _name_test(options), options.decimal)
 
 
 def _headers(book: Workbook, options: TableOptions) -> dict[str, list[str]]:
@@ -41,13 +37,13 @@ def _headers(book: Workbook, options: TableOptions) -> dict[str, list[str]]:
     return {sheet: names for sheet, names in headers.items() if names}
 
 
-def _note_skipped(sheets: Iterable[str], warnings: list[Notice]) -> None:
+def _note_skipped(sheets: Iterable[str]) -> None:
     if skipped := list(sheets):
         detail = f"Skipped {counted(len(skipped), 'sheet')}. To read another, set {_FIELD}."
-        warnings.append(notice("sheets_skipped", detail, len(skipped), map(quoted, skipped)))
+        warn("sheets_skipped", detail, len(skipped), map(quoted, skipped))
 
 
-def points_sheet(book: Workbook, options: TableOptions, warnings: list[Notice]) -> str:
+def points_sheet(book: Workbook, options: TableOptions) -> str:
     """The sheet that the options name, or else the only one with coordinates."""
     if isinstance(options.sheet, str):
         return match_name(options.sheet, book.names, _FIELD)
@@ -63,11 +59,11 @@ def points_sheet(book: Workbook, options: TableOptions, warnings: list[Notice]) 
     if len(choices := located or list(headers)) != 1:
         detail = f"The workbook has the sheets {listed(choices or book.names)}. Name one to read."
         raise Invalid(detail, _FIELD)
-    _note_skipped((sheet for sheet in book.names if sheet != choices[0]), warnings)
+    _note_skipped(sheet for sheet in book.names if sheet != choices[0])
     return choices[0]
 
 
-def table_sheet(book: Workbook, table: str, options: TableOptions, warnings: list[Notice]) -> str:
+def table_sheet(book: Workbook, table: str, options: TableOptions) -> str:
     """The sheet to read in a workbook that was sent as one table of a drillhole set."""
     given = options.sheet
     if named := getattr(given, table) if isinstance(given, Sheets) else given:
@@ -79,11 +75,11 @@ def table_sheet(book: Workbook, table: str, options: TableOptions, warnings: lis
     if sheet is None:
         detail = f"None of the sheets {listed(book.names)} looks like it. Name the right one."
         raise Invalid(detail, f"{_FIELD}.{table}")
-    _note_skipped((other for other in book.names if other != sheet), warnings)
+    _note_skipped(other for other in book.names if other != sheet)
     return sheet
 
 
-def hole_sheets(book: Workbook, options: TableOptions, warnings: list[Notice]) -> dict[str, str]:
+def hole_sheets(book: Workbook, options: TableOptions) -> dict[str, str]:
     """The sheet of each drillhole table, or nothing if the workbook is no set of drillholes."""
     if isinstance(options.sheet, str) or len(book.names) < 2:
         return {}
@@ -102,7 +98,7 @@ def hole_sheets(book: Workbook, options: TableOptions, warnings: list[Notice]) -
         detail = f"Name a collar sheet, and an assay or lithology sheet, of {listed(book.names)}."
         raise Invalid(detail, _FIELD)
     if len(given) < len(TABLES):
-        _note_skipped((sheet for sheet in book.names if sheet not in found.values()), warnings)
+        _note_skipped(sheet for sheet in book.names if sheet not in found.values())
     return {table: found[table] for table in TABLES if table in found}
 
 

@@ -11,7 +11,7 @@ from orestat.core.series import NO_LABEL, Series
 from orestat.services.data.catalog import AXES
 from orestat.services.data.surfaces import NEGLIGIBLE_OVERLAP, attach
 from orestat.services.errors import Invalid
-from orestat.services.runtime.notices import EXAMPLES, Notice, counted, notice, place
+from orestat.services.runtime.notices import EXAMPLES, counted, place, warn
 from orestat.services.runtime.settings import Settings
 from orestat.services.transfer.formats.meshes.faces import Faces
 from orestat.services.transfer.formats.meshes.reader import read_faces
@@ -21,10 +21,10 @@ from orestat.services.transfer.ingest.points import Points
 
 
 def read_surface(
-    files: Sequence[bytes], options: TableOptions, settings: Settings, warnings: list[Notice]
+    files: Sequence[bytes], options: TableOptions, settings: Settings
 ) -> Points | None:
     """The mesh in one file or a Surpac pair, or None if the content is no mesh."""
-    if (faces := read_faces(files, settings, warnings)) is None:
+    if (faces := read_faces(files, settings)) is None:
         return None
     corners = faces.corners + 0.0
     try:
@@ -32,23 +32,23 @@ def read_surface(
     except ValueError as error:
         raise Invalid(f"The {faces.format} file is no surface: {error}. Export it again.") from None
     centroids = corners.mean(axis=1)
-    _report(repaired, centroids, warnings)
+    _report(repaired, centroids)
     if unused := sorted(options.model_fields_set - {"length_unit"}):
         detail = "Of the options, only length_unit applies to a surface."
-        warnings.append(notice("options_ignored", detail, len(unused), unused))
+        warn("options_ignored", detail, len(unused), unused)
     columns = {
         f"{axis}{corner + 1}": Series(corners[:, corner, a])
         for corner in range(3)
         for a, axis in enumerate(AXES)
     }
     if faces.layers and any(faces.layers):
-        columns["layer"] = _layers(faces.layers, warnings)
+        columns["layer"] = _layers(faces.layers)
     return Points(
         kind="surface",
         xyz=centroids,
         columns=columns,
         roles={axis: axis for axis in AXES},
-        length_unit=_length_unit(faces, options, warnings),
+        length_unit=_length_unit(faces, options),
         lines=np.arange(1, len(corners) + 1),
         details=_details(faces, repaired),
         attachments=attach(repaired.mesh),
@@ -69,7 +69,7 @@ def _details(faces: Faces, repaired: Repaired) -> dict[str, Any]:
     return details | solid if details["closed"] else details
 
 
-def _layers(layers: Sequence[str], warnings: list[Notice]) -> Series:
+def _layers(layers: Sequence[str]) -> Series:
     tidy = {layer: tidy_name(layer) for layer in set(layers)}
     labels = sorted(set(tidy.values()) - {""})
     if len(labels) > 1:
@@ -77,12 +77,12 @@ def _layers(layers: Sequence[str], warnings: list[Notice]) -> Series:
             f"The file's {len(labels):,} layers or objects were read as one mesh. To code them"
             " apart, export and upload each on its own."
         )
-        warnings.append(notice("layers_merged", detail, len(labels), labels))
+        warn("layers_merged", detail, len(labels), labels)
     codes = {label: code for code, label in enumerate(labels)} | {"": NO_LABEL}
     return Series(np.array([codes[tidy[layer]] for layer in layers], np.int32), labels)
 
 
-def _length_unit(faces: Faces, options: TableOptions, warnings: list[Notice]) -> str:
+def _length_unit(faces: Faces, options: TableOptions) -> str:
     """CAD programs write a unit whether or not anyone chose it, so it is only ever assumed."""
     if options.length_unit:
         return options.length_unit
@@ -91,20 +91,20 @@ def _length_unit(faces: Faces, options: TableOptions, warnings: list[Notice]) ->
         f"Took the coordinates to be in {name}{', as the file says' if faces.unit else ''}. If"
         f' they are not, set options.length_unit to "{other}".'
     )
-    warnings.append(notice("length_unit_assumed", detail))
+    warn("length_unit_assumed", detail)
     return unit
 
 
-def _report(repaired: Repaired, centroids: Floats, warnings: list[Notice]) -> None:
+def _report(repaired: Repaired, centroids: Floats) -> None:
     def triangles(code: str, detail: str, rows: Integers | None) -> None:
         if rows is not None and len(rows):
             examples = (f"triangle {row + 1} at {place(centroids[row])}" for row in rows)
             detail = detail.format(counted(len(rows), "triangle"))
-            warnings.append(notice(code, detail, len(rows), examples))
+            warn(code, detail, len(rows), examples)
 
     if repaired.welded:
         detail = f"Closed cracks by joining vertices that were less than {WELD} apart."
-        warnings.append(notice("vertices_welded", detail, repaired.welded))
+        warn("vertices_welded", detail, repaired.welded)
     triangles(
         "triangles_collapsed", "Ignored {} with two corners in one place.", repaired.collapsed
     )
@@ -118,13 +118,13 @@ def _report(repaired: Repaired, centroids: Floats, warnings: list[Notice]) -> No
             f" patched, which added {added:.2g} % to its area."
         )
         examples = map(place, repaired.open_edges[:EXAMPLES])
-        warnings.append(notice("holes_closed", detail, gaps, examples))
+        warn("holes_closed", detail, gaps, examples)
     if repaired.cavities:
         detail = (
             f"Took {counted(repaired.cavities, 'shell')} within another to be hollow. Upload an"
             " inner solid on its own to give it a code."
         )
-        warnings.append(notice("cavities_assumed", detail, repaired.cavities))
+        warn("cavities_assumed", detail, repaired.cavities)
     if repaired.overlap > NEGLIGIBLE_OVERLAP:
         share = f"{100 * repaired.overlap:.2g} %"
         code, detail = (
@@ -133,4 +133,4 @@ def _report(repaired: Repaired, centroids: Floats, warnings: list[Notice]) -> No
             else ("shells_overlap", f"The solid runs through itself, in {share} of its volume.")
         )
         remedy = "The highest counts." if repaired.volume is None else "That space counts once."
-        warnings.append(notice(code, f"{detail} {remedy}"))
+        warn(code, f"{detail} {remedy}")

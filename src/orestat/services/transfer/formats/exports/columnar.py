@@ -8,7 +8,6 @@ from typing import Any
 
 import pyarrow as pa
 
-from orestat.services.runtime.notices import Notice
 from orestat.services.transfer.formats.exports.source import Source
 
 _GROUP_BYTES = 64 << 20
@@ -38,7 +37,7 @@ class _Outlet(io.RawIOBase):
             yield bytes(run)
 
 
-def write_parquet(source: Source, warnings: list[Notice]) -> Iterator[bytes]:
+def write_parquet(source: Source) -> Iterator[bytes]:
     import pyarrow.parquet as pq
 
     # A dictionary only slows down measurements, which seldom repeat.
@@ -49,7 +48,7 @@ def write_parquet(source: Source, warnings: list[Notice]) -> Iterator[bytes]:
     )
 
 
-def write_arrow(source: Source, warnings: list[Notice]) -> Iterator[bytes]:
+def write_arrow(source: Source) -> Iterator[bytes]:
     return _write(source, pa.ipc.new_stream)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from orestat.core.geometry.grid import Grid
 from orestat.services.errors import quoted
-from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.runtime.notices import counted, warn
 from orestat.services.transfer.formats.exports.source import Source
 from orestat.services.transfer.formats.exports.spelling import (
     Speller,
@@ -18,13 +18,13 @@ from orestat.services.transfer.formats.exports.spelling import (
 )
 
 
-def write_geoeas(source: Source, warnings: list[Notice]) -> Iterator[bytes]:
+def write_geoeas(source: Source) -> Iterator[bytes]:
     fields = source.fields
-    names = rename(list(fields), _name, warnings)
+    names = rename(list(fields), _name)
     missing = missing_code((fields[name] for name in source.variables), -999)
     if blanks := sum(field.missing for field in fields.values()):
         detail = f"Wrote {counted(blanks, 'missing value')} as {missing}. Trim it when reading."
-        warnings.append(notice("missing_coded", detail, blanks))
+        warn("missing_coded", detail, blanks)
     title = [f"orestat {printable(source.name)}", f"unit {source.length_unit}"]
     title += [*_describe(source.grid), f"missing {missing}"]
     spellers, coded = [], []
@@ -37,7 +37,7 @@ def write_geoeas(source: Source, warnings: list[Notice]) -> Iterator[bytes]:
             coded.append(name)
     if coded:
         detail = f"Wrote {counted(len(coded), 'text column')} as codes. The title line has the key."
-        warnings.append(notice("text_coded", detail, len(coded), map(quoted, coded)))
+        warn("text_coded", detail, len(coded), map(quoted, coded))
     yield "\n".join(["; ".join(title), str(len(names)), *names, ""]).encode()
     for _, batch in source.batches(list(fields)):
         yield from lines(batch, spellers, " ")

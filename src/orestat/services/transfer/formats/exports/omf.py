@@ -17,7 +17,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orestat.core.geometry.grid import Grid, grid_axes
-from orestat.services.runtime.notices import Notice
 from orestat.services.transfer.formats.exports.source import Source
 
 _HEADER = struct.Struct("<4s32s16sQ")
@@ -28,8 +27,8 @@ RUN = 256 * _STORED_VALUES
 """How many blocks are put in order at a time."""
 
 
-def write_omf(source: Source, warnings: list[Notice]) -> Iterator[bytes]:
-    grid = source.solid_grid(warnings)
+def write_omf(source: Source) -> Iterator[bytes]:
+    grid = source.solid_grid()
     length = 2 + 8 * source.rows + _STORED.size * (-(-source.rows // _STORED_VALUES) + 1) + 4
     project, index = _index(source, grid, length)
     index_start = _HEADER.size + length * len(source.variables)

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator
 
-from orestat.services.runtime.notices import Notice
 from orestat.services.transfer.formats.exports.source import Source
 from orestat.services.transfer.formats.exports.spelling import (
     Speller,
@@ -15,15 +14,15 @@ from orestat.services.transfer.formats.exports.spelling import (
 )
 
 
-def write_csv(source: Source, warnings: list[Notice]) -> Iterator[bytes]:
-    warn_of_formulas(source, warnings, source.fields)
+def write_csv(source: Source) -> Iterator[bytes]:
+    warn_of_formulas(source, source.fields)
     spellers = [Speller.of(field, csv_text, "") for field in source.fields.values()]
     yield csv_line(map(csv_text, source.fields))
     for _, batch in source.batches(list(source.fields)):
         yield from lines(batch, spellers, ",")
 
 
-def write_json(source: Source, warnings: list[Notice]) -> Iterator[bytes]:
+def write_json(source: Source) -> Iterator[bytes]:
     for position, (name, field) in enumerate(source.fields.items()):
         yield f"{'],' if position else '{'}{json.dumps(name)}:[".encode()
         spell = Speller.of(field, json.dumps, "null")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from orestat.core.geometry.grid import Grid
 from orestat.core.series import Series
-from orestat.services.runtime.notices import Notice, notice
+from orestat.services.runtime.notices import warn
 
 _BATCH_BYTES = 32 << 20
 """Each read of a column has a fixed cost, so a wide table needs this much to read at speed."""
@@ -58,7 +58,7 @@ class Source:
             values = self.read(names, start, min(start + size, self.rows))
             yield start, [Series(v, f.labels) for v, f in zip(values, fields, strict=True)]
 
-    def solid_grid(self, warnings: list[Notice]) -> Grid:
+    def solid_grid(self) -> Grid:
         """The grid, for a format that knows only blocks with a height."""
         grid = self.grid
         assert grid is not None
@@ -68,5 +68,5 @@ class Source:
             f"The model is 2-D, so it became one layer, 1 {self.length_unit} thick and centered on"
             " z = 0. Multiply volumes by the true thickness."
         )
-        warnings.append(notice("thickness_assumed", detail, self.rows))
+        warn("thickness_assumed", detail, self.rows)
         return grid.solid()

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from orestat.core.series import Series
 from orestat.services.errors import quoted
-from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.runtime.notices import counted, warn
 from orestat.services.transfer.formats.exports.source import Field, Source
 
 _SPELLED_CELLS = 1 << 20
@@ -70,14 +70,14 @@ def csv_line(cells: Iterable[str]) -> bytes:
     return f"{','.join(cells)}\n".encode()
 
 
-def warn_of_formulas(source: Source, warnings: list[Notice], names: Iterable[str] = ()) -> None:
+def warn_of_formulas(source: Source, names: Iterable[str] = ()) -> None:
     texts = [*names, *(label for field in source.fields.values() for label in field.labels or ())]
     if marked := [text for text in texts if text.startswith(_FORMULA)]:
         detail = (
             f"Put an apostrophe before {counted(len(marked), 'text')} that a spreadsheet would run"
             " as a formula. The formats json and parquet keep text as it is."
         )
-        warnings.append(notice("formulas_marked", detail, len(marked), map(quoted, marked)))
+        warn("formulas_marked", detail, len(marked), map(quoted, marked))
 
 
 def missing_code(fields: Iterable[Field], usual: int) -> str:
@@ -102,7 +102,6 @@ def identifier(name: str) -> str:
 def rename(
     names: Sequence[str],
     spell: Callable[[str], str],
-    warnings: list[Notice],
     reserved: Iterable[str] = (),
     longest: int = 1000,
 ) -> list[str]:
@@ -126,5 +125,5 @@ def rename(
     if changed := [name for name in names if given[name].casefold() != name.casefold()]:
         detail = f"Renamed {counted(len(changed), 'column')} to suit the format. The order is kept."
         examples = (f"{quoted(name)} is {quoted(given[name])}" for name in changed)
-        warnings.append(notice("columns_renamed", detail, len(changed), examples))
+        warn("columns_renamed", detail, len(changed), examples)
     return [given[name] for name in names]

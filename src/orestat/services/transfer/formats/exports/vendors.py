@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from orestat.core.geometry.grid import Grid
 from orestat.core.series import Series
-from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.runtime.notices import counted, warn
 from orestat.services.transfer.formats.exports.source import Field, Source
 from orestat.services.transfer.formats.exports.spelling import (
     Speller,
@@ -28,17 +28,17 @@ _ROTATION = ["X0", "Y0", "Z0", "ANGLE1", "ANGLE2", "ANGLE3", "ROTAXIS1", "ROTAXI
 _WORLD = ["XWORLD", "YWORLD", "ZWORLD"]
 
 
-def write_vulcan(source: Source, warnings: list[Notice]) -> Iterator[bytes]:
+def write_vulcan(source: Source) -> Iterator[bytes]:
     """Names, descriptions, types and defaults, then the blocks in world coordinates."""
-    grid = source.solid_grid(warnings)
+    grid = source.solid_grid()
     fields = [source.fields[name] for name in source.variables]
-    names = rename(source.variables, lambda name: identifier(name).lower(), warnings, _VULCAN)
+    names = rename(source.variables, lambda name: identifier(name).lower(), _VULCAN)
     defaults = [missing_code([field], -99) if field.labels is None else "" for field in fields]
     if blanks := sum(field.missing for field in fields if field.labels is None):
         detail = f"Wrote {counted(blanks, 'missing value')} as the default given in line 4."
-        warnings.append(notice("missing_coded", detail, blanks))
-    warn_of_formulas(source, warnings)
-    warnings.append(_definition(grid))
+        warn("missing_coded", detail, blanks)
+    warn_of_formulas(source)
+    _tell_definition(grid)
     heading = {
         "Variable descriptions:": [csv_text(printable(name)) for name in source.variables],
         "Variable types:": list(map(_vulcan_type, fields)),
@@ -60,7 +60,7 @@ def _vulcan_type(field: Field) -> str:
     return {"f8": "double", "f4": "float"}.get(field.dtype.str[1:], "integer")
 
 
-def _definition(grid: Grid) -> Notice:
+def _tell_definition(grid: Grid) -> None:
     extent = [size * count for size, count in zip(grid.size, grid.count, strict=True)]
     origin, end, size = (", ".join(map(number, v)) for v in (grid.origin, extent, grid.size))
     detail = (
@@ -68,12 +68,12 @@ def _definition(grid: Grid) -> Notice:
         f" bearing {number((90 + grid.azimuth) % 360)}, plunge 0 and dip 0; offsets from 0 to"
         f" {end}; and blocks of {size}."
     )
-    return notice("definition_needed", detail)
+    warn("definition_needed", detail)
 
 
-def write_datamine(source: Source, warnings: list[Notice]) -> Iterator[bytes]:
+def write_datamine(source: Source) -> Iterator[bytes]:
     """A rotated model's XC, YC and ZC are local: along its own axes, from its corner."""
-    grid = source.solid_grid(warnings)
+    grid = source.solid_grid()
     rotated = bool(grid.azimuth % 360)
     local = replace(grid, origin=(0.0, 0.0, 0.0), azimuth=0.0) if rotated else grid
     header, constants = [*_CENTER, *_PROTOTYPE], [*grid.size, *local.origin, *grid.count]
@@ -81,8 +81,8 @@ def write_datamine(source: Source, warnings: list[Notice]) -> Iterator[bytes]:
         header += [*_ROTATION, *_WORLD]
         constants += [*grid.origin, grid.azimuth, 0, 0, 3, 1, 3]
     reserved = [*header, *_ROTATION, "IJK"]
-    names = rename(source.variables, identifier, warnings, reserved, longest=24)
-    warn_of_formulas(source, warnings)
+    names = rename(source.variables, identifier, reserved, longest=24)
+    warn_of_formulas(source)
     yield csv_line([*header, *names])
     spellers = [Speller()] * 3 * rotated
     spellers += [Speller.of(field, csv_text, "-") for field in source.fields.values()]

@@ -7,7 +7,6 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 from orestat.core.geometry.grid import grid_axes
-from orestat.services.runtime.notices import Notice
 from orestat.services.transfer.formats.exports.source import Source
 from orestat.services.transfer.formats.exports.spelling import (
     Speller,
@@ -21,10 +20,10 @@ _KINDS = {"f": "Float", "i": "Int", "u": "UInt"}
 _SIZE = struct.Struct("<Q")
 
 
-def write_vtk(source: Source, warnings: list[Notice]) -> Iterator[bytes]:
+def write_vtk(source: Source) -> Iterator[bytes]:
     grid = source.grid
     assert grid is not None
-    names = rename(source.variables, printable, warnings)
+    names = rename(source.variables, printable)
     sizes = [_size(source, name) for name in source.variables]
     arrays, offset = [], 0
     for name, stored, size in zip(names, source.variables, sizes, strict=True):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from orestat.services.errors import Invalid, quoted
-from orestat.services.runtime.notices import Notice, notice
+from orestat.services.runtime.notices import warn
 from orestat.services.transfer.formats.meshes.faces import Faces, damaged, text_of, triangulate
 
 BINARY = b"AutoCAD Binary DXF"
@@ -28,7 +28,7 @@ def is_dxf(head: bytes) -> bool:
     return head.startswith(BINARY) or bool(_START.match(head))
 
 
-def read(data: bytes, warnings: list[Notice]) -> Faces:
+def read(data: bytes) -> Faces:
     vertices: list[tuple[float, ...]] = []
     polygons, layers = [], []
     others: Counter[str] = Counter()
@@ -57,7 +57,7 @@ def read(data: bytes, warnings: list[Notice]) -> Faces:
         )
     if others:
         detail = "Skipped the entities that are not faces, such as lines, text and ACIS solids."
-        warnings.append(notice("entities_skipped", detail, others.total(), kinds))
+        warn("entities_skipped", detail, others.total(), kinds)
     corners, owners = triangulate(np.array(vertices).reshape(-1, 3), polygons, "DXF")
     return Faces(format="DXF", corners=corners, layers=[layers[o] for o in owners], unit=unit)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from orestat.core.arrays import Floats, Integers
 from orestat.services.errors import Invalid, quoted
+from orestat.services.runtime.notices import silenced
 from orestat.services.transfer.formats.text import decode
 
 FARTHEST = 1e12
@@ -31,7 +32,8 @@ def damaged(format: str, cause: str) -> Invalid:
 
 def text_of(data: bytes, format: str) -> str:
     try:
-        return decode(data, None, [])
+        with silenced():
+            return decode(data, None)
     except Invalid:
         raise damaged(format, "it holds bytes that are not text") from None
 

@@ -4,7 +4,6 @@ import zlib
 from collections.abc import Sequence
 
 from orestat.services.errors import Invalid
-from orestat.services.runtime.notices import Notice
 from orestat.services.runtime.settings import Settings, limit
 from orestat.services.transfer.formats.meshes import dxf, obj, stl, surpac
 from orestat.services.transfer.formats.meshes.faces import Faces, check_coordinates
@@ -19,7 +18,7 @@ _BYTES_PER_BYTE = 10
 _TWICE = "Send both, each as a part named file."
 
 
-def read_faces(files: Sequence[bytes], settings: Settings, warnings: list[Notice]) -> Faces | None:
+def read_faces(files: Sequence[bytes], settings: Settings) -> Faces | None:
     """The triangles of one file or of a Surpac pair, or None if no file is a mesh."""
     formats = [_format(data, settings) for data in files]
     if not any(formats):
@@ -28,17 +27,17 @@ def read_faces(files: Sequence[bytes], settings: Settings, warnings: list[Notice
     _check_memory(sum(map(_to_parse, formats, contents)), settings)
     match formats:
         case ["dxf"]:
-            faces = dxf.read(contents[0], warnings)
+            faces = dxf.read(contents[0])
         case ["binary stl"]:
-            faces = stl.read_binary(contents[0], warnings)
+            faces = stl.read_binary(contents[0])
         case ["text stl"]:
             faces = stl.read_text(contents[0])
         case ["obj"]:
             faces = obj.read(contents[0])
         case ["str", "dtm"]:
-            faces = surpac.read(contents[0], contents[1], warnings)
+            faces = surpac.read(contents[0], contents[1])
         case ["dtm", "str"]:
-            faces = surpac.read(contents[1], contents[0], warnings)
+            faces = surpac.read(contents[1], contents[0])
         case ["str"] | ["str", None] | [None, "str"]:
             raise Invalid(
                 "A Surpac .str file has only points: the .dtm file with their triangles is missing"

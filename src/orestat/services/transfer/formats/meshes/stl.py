@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from orestat.services.runtime.notices import Notice, notice
+from orestat.services.runtime.notices import warn
 from orestat.services.transfer.formats.meshes.faces import Faces, damaged, point, text_of
 
 _HEADER = 84
@@ -32,7 +32,7 @@ def is_text(head: bytes) -> bool:
     return bool(_TEXT.match(head))
 
 
-def read_binary(data: bytes, warnings: list[Notice]) -> Faces:
+def read_binary(data: bytes) -> Faces:
     count, held = _promised(data), (len(data) - _HEADER) // _RECORD.itemsize
     if count != held:
         raise damaged("STL", f"it promises {count:,} triangles and holds {held:,}")
@@ -43,7 +43,7 @@ def read_binary(data: bytes, warnings: list[Notice]) -> Faces:
             f"Binary STL keeps seven digits, so coordinates near {far:,.0f} were rounded to steps"
             f" of {np.spacing(np.float32(far)):g} when it was written. DXF and OBJ keep them all."
         )
-        warnings.append(notice("coordinates_rounded", detail, count))
+        warn("coordinates_rounded", detail, count)
     return Faces(format="STL", corners=corners)
 
 

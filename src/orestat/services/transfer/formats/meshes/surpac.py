@@ -6,7 +6,7 @@ import numpy as np
 
 from orestat.core.arrays import Floats, Integers
 from orestat.services.errors import Invalid, quoted
-from orestat.services.runtime.notices import Notice, notice
+from orestat.services.runtime.notices import warn
 from orestat.services.transfer.formats.meshes.faces import (
     Faces,
     check_coordinates,
@@ -38,10 +38,10 @@ def is_binary(head: bytes) -> bool:
     return bool(_NAMES_STRINGS.match(head)) and b"\0\0\0\0" in head
 
 
-def read(strings: bytes, dtm: bytes, warnings: list[Notice]) -> Faces:
+def read(strings: bytes, dtm: bytes) -> Faces:
     records = _records(text_of(strings, ".str"))
     triangles, layers = _triangles(text_of(dtm, ".dtm"))
-    return Faces(format="Surpac", corners=_join(records, triangles, warnings), layers=layers)
+    return Faces(format="Surpac", corners=_join(records, triangles), layers=layers)
 
 
 def _records(text: str) -> Floats:
@@ -79,7 +79,7 @@ def _triangles(text: str) -> tuple[Integers, list[str]]:
     raise damaged(".dtm", "it stops short of END")
 
 
-def _join(records: Floats, triangles: Integers, warnings: list[Notice]) -> Floats:
+def _join(records: Floats, triangles: Integers) -> Floats:
     """Writers differ on whether the record that ends a segment has a number, so try both."""
     readings = [
         points[triangles]
@@ -98,5 +98,5 @@ def _join(records: Floats, triangles: Integers, warnings: list[Notice]) -> Float
             "The .dtm file's point numbers fit both with and without the records that end segments."
             " Took the reading with the shorter edges. Check the area, or send a DXF file."
         )
-        warnings.append(notice("point_numbering_assumed", detail))
+        warn("point_numbering_assumed", detail)
     return readings[0]

@@ -9,7 +9,7 @@ from orestat.core.drillholes.intervals import Intervals, overlay
 from orestat.core.series import Series
 from orestat.services.data.catalog import AXES, match_name
 from orestat.services.errors import Invalid, quoted
-from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.runtime.notices import collecting, counted, pass_on, warn
 from orestat.services.runtime.settings import Settings, limit
 from orestat.services.transfer.formats.raw import RawTable
 from orestat.services.transfer.formats.reader import free_name, tidy_table
@@ -18,43 +18,42 @@ from orestat.services.transfer.ingest.drillholes.logs import Log, read_log
 from orestat.services.transfer.ingest.drillholes.roles import check_given, given_for
 from orestat.services.transfer.ingest.drillholes.surveys import desurvey
 from orestat.services.transfer.ingest.drillholes.table import HoleTable, in_table
-from orestat.services.transfer.ingest.drillholes.units import settle_units
+from orestat.services.transfer.ingest.drillholes.units import resolve_units
 from orestat.services.transfer.ingest.options import TableOptions
 from orestat.services.transfer.ingest.points import Points, suspect_degrees
 from orestat.services.transfer.ingest.roles import in_degrees
 
-Source = Callable[[list[Notice]], RawTable]
-"""Reads one table, and adds to its warnings."""
+Source = Callable[[], RawTable]
+"""Reads one table."""
 
 
 def read_drillholes(
-    sources: Mapping[str, Source], options: TableOptions, settings: Settings, warnings: list[Notice]
+    sources: Mapping[str, Source], options: TableOptions, settings: Settings
 ) -> Points:
     """`sources` has a collar, an assay or a lithology or both, and perhaps a survey."""
-    tables = _open(sources, options, settings, warnings)
+    tables = _open(sources, options, settings)
     others = {name for table in tables.values() for name in (*table.others, table.roles["hole"])}
     texts = {match_name(name, sorted(others), "options.text") for name in options.text}
-    unit = settle_units(tables, options, warnings)
+    unit = resolve_units(tables, options)
     with in_table("collar"):
         collars = read_collars(tables["collar"], texts)
     if not {"x", "y"} <= given_for("collar", collars.table.raw.names, options.columns).keys():
-        _refuse_degrees(collars, warnings)
+        _refuse_degrees(collars)
     logs: dict[str, Log] = {}
     for name, table in tables.items():
         if "from" in table.roles:
             with in_table(name):
                 logs[name] = read_log(table, collars, options.overlaps, texts)
-    pieces, columns, origins = _merge(logs, collars, settings, warnings)
+    pieces, columns, origins = _merge(logs, collars, settings)
 
     ends = np.full(len(collars.rows), np.nan)
     np.fmax.at(ends, pieces.holes, pieces.bottoms)
     idle = collars.rows[np.isnan(ends)]
     detail = f"The dataset has no row for {counted(len(idle), 'hole')} without a usable interval."
-    collars.table.report("holes_without_intervals", idle, detail)
+    with in_table("collar"):
+        collars.table.report("holes_without_intervals", idle, detail)
     with in_table("survey"):
         holes, dip_down = desurvey(collars, tables.get("survey"), ends, options.dip_down)
-    for name, table in tables.items():
-        warnings += (n.model_copy(update={"detail": f"{name}: {n.detail}"}) for n in table.notes)
 
     roles = {"z": "z"} | collars.table.roles | next(iter(logs.values())).table.roles
     roles["hole"] = collars.table.roles["hole"]
@@ -90,38 +89,39 @@ def read_drillholes(
     )
 
 
-def _refuse_degrees(collars: Collars, warnings: list[Notice]) -> None:
+def _refuse_degrees(collars: Collars) -> None:
     """Depths would be added to degrees. A fan of holes is as small, but has fewer decimals."""
-    plan, doubts = collars.xyz[:, :2], list[Notice]()
-    suspect_degrees(collars.xyz, doubts)
-    if doubts and (abs(plan - plan.round(3)) > 2e-5).mean() > 0.5:
+    plan = collars.xyz[:, :2]
+    with collecting() as suspicions:
+        suspect_degrees(collars.xyz)
+    if suspicions and (abs(plan - plan.round(3)) > 2e-5).mean() > 0.5:
         with in_table("collar"):
             raise in_degrees(collars.table.roles["x"])
-    warnings += doubts
+    pass_on(suspicions)
 
 
 def _open(
-    sources: Mapping[str, Source], options: TableOptions, settings: Settings, warnings: list[Notice]
+    sources: Mapping[str, Source], options: TableOptions, settings: Settings
 ) -> dict[str, HoleTable]:
-    raw, notes = {}, {name: list[Notice]() for name in sources}
+    raw = {}
     for name, read in sources.items():
+        optional = name == "survey" or (name == "lithology" and "assay" in sources)
         with in_table(name):
-            table = read(notes[name])
-            optional = name == "survey" or (name == "lithology" and "assay" in sources)
-            if optional and not len(table):
-                warnings.append(notice("table_empty", f"Skipped the {name} table: it has no rows."))
-            else:
-                raw[name] = tidy_table(table, settings, notes[name])
+            table = read()
+            if len(table) or not optional:
+                raw[name] = tidy_table(table, settings)
+        if name not in raw:
+            warn("table_empty", f"Skipped the {name} table: it has no rows.")
     check_given({name: table.names for name, table in raw.items()}, options.columns)
     tables = {}
     for name, table in raw.items():
         with in_table(name):
-            tables[name] = HoleTable(name, table, options, notes[name], raw.values())
+            tables[name] = HoleTable(name, table, options, raw.values())
     return tables
 
 
 def _merge(
-    logs: Mapping[str, Log], collars: Collars, settings: Settings, warnings: list[Notice]
+    logs: Mapping[str, Log], collars: Collars, settings: Settings
 ) -> tuple[Intervals, dict[str, Series], dict[str, list[str]]]:
     """The pieces between all depths of all tables, their columns, and which came from where."""
     pieces, spans = overlay([log.intervals for log in logs.values()])
@@ -132,15 +132,15 @@ def _merge(
     for (name, log), (first, stop) in zip(logs.items(), spans, strict=True):
         with in_table(name):
             by_table[name] = log.spread(first, stop, len(pieces))
-        if name == "assay":
-            log.table.report(
-                "assays_split",
-                np.flatnonzero(log.table.usable)[stop - first > 1],
-                "Split {} at a contact or an overlap, so that the plain mean counts each part."
-                " Length-weighted means are not affected: composite before estimating."
-                " details.assays has the counts and means before the split.",
-                log.table.cells("from", "to"),
-            )
+            if name == "assay":
+                log.table.report(
+                    "assays_split",
+                    np.flatnonzero(log.table.usable)[stop - first > 1],
+                    "Split {} at a contact or an overlap, so that the plain mean counts each part."
+                    " Length-weighted means are not affected: composite before estimating."
+                    " details.assays has the counts and means before the split.",
+                    log.table.cells("from", "to"),
+                )
     by_table["collar"] = {name: column[pieces.holes] for name, column in collars.columns.items()}
 
     columns: dict[str, Series] = {}
@@ -157,5 +157,5 @@ def _merge(
             origins[table].append(stored)
     if renamed:
         detail = f"Renamed {counted(len(renamed), 'column')} whose name was taken."
-        warnings.append(notice("columns_renamed", detail, len(renamed), renamed))
+        warn("columns_renamed", detail, len(renamed), renamed)
     return pieces, columns, origins

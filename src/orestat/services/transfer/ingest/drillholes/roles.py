@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from orestat.services.data.catalog import match_name
 from orestat.services.errors import Invalid, listed, quoted, suggest
-from orestat.services.runtime.notices import Notice, notice
+from orestat.services.runtime.notices import warn
 from orestat.services.transfer.formats.reader import tidy_name
 from orestat.services.transfer.ingest.options import Roles
 from orestat.services.transfer.ingest.roles import HOLE, find_roles, has_coordinates, key, key_words
@@ -126,9 +126,7 @@ def check_given(names: Mapping[str, list[str]], columns: Roles) -> None:
             raise Invalid(detail, f"options.columns.{role}")
 
 
-def table_roles(
-    table: str, names: list[str], columns: Roles, warnings: list[Notice]
-) -> dict[str, str]:
+def table_roles(table: str, names: list[str], columns: Roles) -> dict[str, str]:
     """The source column of each role that one table has."""
     given = given_for(table, names, columns)
     roles: dict[str, str] = {}
@@ -142,36 +140,30 @@ def table_roles(
         axes = {axis: given[axis] for axis in "xyz" if axis in given}
         free = [name for name in names if name not in roles.values() or name in axes.values()]
         free += [roles[axis] for axis in axes if axis in roles and roles[axis] not in free]
-        roles |= find_roles(free, axes | {"hole": None}, warnings, spatial=True)
+        roles |= find_roles(free, axes | {"hole": None}, spatial=True)
     for role in ROLES[table]:
         if role in _NAMES and role not in given:
-            roles |= _by_name(table, role, names, roles, warnings)
+            roles |= _by_name(table, role, names, roles)
         if role not in roles and role not in _OPTIONAL.get(table, ()):
             raise _absent(table, role, names)
     if table == "collar" and "z" not in (*roles, *given):
-        roles |= _unusual_elevation(names, roles, warnings)
+        roles |= _unusual_elevation(names, roles)
     return {role: roles[role] for role in ROLES[table] if role in roles}
 
 
-def _unusual_elevation(
-    names: list[str], roles: Mapping[str, str], warnings: list[Notice]
-) -> dict[str, str]:
+def _unusual_elevation(names: list[str], roles: Mapping[str, str]) -> dict[str, str]:
     """Collars are put at 0 only if no column is left that could be their elevation."""
     if not (free := [name for name in names if name not in roles.values()]):
-        warnings.append(
-            notice("collars_at_zero", "It has no elevations, so every hole starts at 0.")
-        )
+        warn("collars_at_zero", "It has no elevations, so every hole starts at 0.")
         return {}
     if len(found := [name for name in free if re.fullmatch(_HEIGHT, key(name))]) != 1:
         raise _absent("collar", "z", names)
     detail = f"Took {quoted(found[0])} for z. Set options.columns.collar.z for another."
-    warnings.append(notice("role_assumed", detail, 1, found))
+    warn("role_assumed", detail, 1, found)
     return {"z": found[0]}
 
 
-def _by_name(
-    table: str, role: str, names: list[str], taken: Mapping[str, str], warnings: list[Notice]
-) -> dict[str, str]:
+def _by_name(table: str, role: str, names: list[str], taken: Mapping[str, str]) -> dict[str, str]:
     free = [name for name in names if name not in taken.values()]
     found = _candidates(role, free)
     sure = bool(found) and (role != "hole" or HOLE.fullmatch(key(found[0])))
@@ -184,7 +176,7 @@ def _by_name(
         raise Invalid(f"The {role} could be any of {listed(found)}. Name the right one.", field)
     if len(found) > 1 or (found and not sure):
         detail = f"Took {quoted(found[0])} for the {role}. Set {field} for another."
-        warnings.append(notice("role_assumed", detail, 1, found))
+        warn("role_assumed", detail, 1, found)
     return {role: found[0]} if found else {}
 
 

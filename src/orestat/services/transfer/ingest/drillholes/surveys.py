@@ -8,7 +8,7 @@ from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.drillholes.intervals import slack
 from orestat.services.data.holes import Holes
 from orestat.services.errors import listed
-from orestat.services.runtime.notices import counted, notice
+from orestat.services.runtime.notices import counted, warn
 from orestat.services.transfer.ingest.drillholes.collars import Collars
 from orestat.services.transfer.ingest.drillholes.table import HoleTable
 from orestat.services.transfer.ingest.roles import key
@@ -127,7 +127,7 @@ def _read_stations(
     sign = _orient(table, dips, dip_down)
     if table.others:
         detail = f"Only depths and directions are kept of a survey, and not {listed(table.others)}."
-        table.notes.append(notice("columns_skipped", detail, len(table.others), table.others))
+        warn("columns_skipped", detail, len(table.others), table.others)
     return stations.at(found.rows[np.append(True, ~same)]), sign
 
 
@@ -140,7 +140,7 @@ def _orient(table: HoleTable, dips: Floats, given: str | None) -> str:
             f"Took {sign} dips to point down, as {positive:,} are positive and {negative:,}"
             " negative. If that is wrong, set options.dip_down."
         )
-        table.notes.append(notice("dip_sign_detected", detail, max(positive, negative)))
+        warn("dip_sign_detected", detail, max(positive, negative))
     if sign == "positive":
         dips *= -1
     detail = (
@@ -154,7 +154,7 @@ def _orient(table: HoleTable, dips: Floats, given: str | None) -> str:
             "Read the inclinations from the horizontal, which makes most holes nearly level. If"
             " they are from the vertical, upload 90 minus each as the dip."
         )
-        table.notes.append(notice("holes_nearly_level", detail, positive + negative))
+        warn("holes_nearly_level", detail, positive + negative)
     return sign
 
 

@@ -11,7 +11,14 @@ from numpy.typing import NDArray
 from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.series import Series
 from orestat.services.errors import Invalid, ServiceError, listed, quoted
-from orestat.services.runtime.notices import EXAMPLES, Notice, counted, notice
+from orestat.services.runtime.notices import (
+    EXAMPLES,
+    collecting,
+    concerning,
+    counted,
+    pass_on,
+    warn,
+)
 from orestat.services.transfer.formats.raw import RawTable
 from orestat.services.transfer.ingest.cells import CellReader
 from orestat.services.transfer.ingest.drillholes.roles import table_roles
@@ -20,9 +27,10 @@ from orestat.services.transfer.ingest.options import TableOptions
 
 @contextmanager
 def in_table(name: str) -> Iterator[None]:
-    """Say in any error which table it is about."""
+    """Say in any error or warning which table it is about."""
     try:
-        yield
+        with concerning(name):
+            yield
     except ServiceError as error:
         path, detail = error.mistakes[0] if error.mistakes else ((), str(error))
         raise type(error)(f"In the {name} table: {detail}", path) from None
@@ -32,16 +40,11 @@ class HoleTable:
     """Rows keep their numbers throughout. Those found faulty are struck from `usable`."""
 
     def __init__(
-        self,
-        name: str,
-        raw: RawTable,
-        options: TableOptions,
-        notes: list[Notice],
-        siblings: Iterable[RawTable],
+        self, name: str, raw: RawTable, options: TableOptions, siblings: Iterable[RawTable]
     ) -> None:
-        self.name, self.raw, self.notes = name, raw, notes
-        self.roles = table_roles(name, raw.names, options.columns, notes)
-        self._reader = CellReader(raw, options, notes, siblings)
+        self.name, self.raw = name, raw
+        self.roles = table_roles(name, raw.names, options.columns)
+        self._reader = CellReader(raw, options, siblings)
         self.names = self._reader.text(self.roles["hole"], verbatim=True)
         self.usable: Flags = np.ones(len(raw), bool)
         self.scales: dict[str, float] = {}
@@ -93,18 +96,20 @@ class HoleTable:
         if len(rows := np.flatnonzero(rows) if rows.dtype == bool else rows):
             examples = (self.where(r) + (f": {show(r)}" if show else "") for r in rows[:EXAMPLES])
             detail = detail.replace("{}", counted(len(rows), "row"), 1)
-            self.notes.append(notice(code, detail, len(rows), examples))
+            warn(code, detail, len(rows), examples)
 
     def skip(self, code: str, rows: Flags, what: str, *roles: str) -> None:
         """Leave rows out, and refuse the table if they were its last."""
         rows = rows & self.usable
-        self.report(code, rows, f"Skipped {what}.", self.cells(*roles) if roles else None)
+        with collecting() as skipped:
+            self.report(code, rows, f"Skipped {what}.", self.cells(*roles) if roles else None)
         self.usable = self.usable & ~rows
         if not self.usable.any():
             raise Invalid(
-                f"No row can be used. {self.notes[-1].detail[:-1]} ({self.notes[-1].examples[0]})."
+                f"No row can be used. {skipped[0].detail[:-1]} ({skipped[0].examples[0]})."
                 f" Correct them, or name the right columns in options.columns.{self.name}."
             )
+        pass_on(skipped)
 
     def match(self, collars: Mapping[str, int]) -> Integers:
         """The number of each row's hole. Rows whose hole has no collar are left out."""
@@ -133,6 +138,6 @@ class HoleTable:
                 f"{self.where(lost[i])}: {counted(n, 'row')} in all"
                 for i, n in zip(first, counts, strict=True)
             )
-            self.notes.append(notice("holes_without_collar", detail, len(first), examples))
+            warn("holes_without_collar", detail, len(first), examples)
             self.usable[lost] = False
         return holes

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from orestat.core.geometry.units import METERS
 from orestat.services.data.catalog import AXES
 from orestat.services.errors import Invalid, listed
-from orestat.services.runtime.notices import Notice, notice
+from orestat.services.runtime.notices import collecting, notice, pass_on, warn
 from orestat.services.transfer.ingest.drillholes.table import HoleTable
 from orestat.services.transfer.ingest.options import TableOptions
 from orestat.services.transfer.ingest.points import length_unit
@@ -14,9 +14,7 @@ from orestat.services.transfer.ingest.roles import stated_unit
 _DEPTHS = "from", "to", "depth", "length"
 
 
-def settle_units(
-    tables: Mapping[str, HoleTable], options: TableOptions, warnings: list[Notice]
-) -> str:
+def resolve_units(tables: Mapping[str, HoleTable], options: TableOptions) -> str:
     """The unit of the coordinates. Each table learns how to bring its depths to it."""
     stated = {
         (name, role): unit if (unit := stated_unit(table.raw, column)) in METERS else None
@@ -34,19 +32,19 @@ def settle_units(
             f"Some depths are in meters and some in feet, and {listed(described(bare))} could be"
             ' either. Put the unit in every depth\'s header, as in "Depth (ft)".'
         )
-    notes: list[Notice] = []
     collar = tables["collar"]
-    given = options.columns.but(
+    given = options.columns.replace(
         **options.columns.collar.model_dump(include={*AXES}, exclude_unset=True)
     )
-    unit = length_unit(collar.raw, collar.roles, options.but(columns=given), notes)
+    with collecting() as notes:
+        unit = length_unit(collar.raw, collar.roles, options.replace(columns=given))
     if units == {"ft"} and [note.code for note in notes] == ["length_unit_assumed"]:
         detail = (
             "The depths are in feet, so the coordinates were taken to be too. If they are in"
             ' meters, set options.length_unit to "m", and the depths will be converted.'
         )
         unit, notes = "ft", [notice("length_unit_assumed", detail)]
-    warnings += notes
+    pass_on(notes)
     converted = []
     for (name, role), own in stated.items():
         if (source := own or next(iter(units), unit)) != unit:
@@ -55,5 +53,5 @@ def settle_units(
     if converted:
         other = "ft" if unit == "m" else "m"
         detail = f"Converted depths from {other}, as headers have them, to the coordinates' {unit}."
-        warnings.append(notice("depths_converted", detail, len(converted), described(converted)))
+        warn("depths_converted", detail, len(converted), described(converted))
     return unit
