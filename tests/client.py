@@ -1,6 +1,7 @@
 """The API as tests use it. Each call asserts the status that success has."""
 
 import json
+import os
 from pathlib import Path
 
 import httpx
@@ -10,10 +11,15 @@ import pytest
 SHARED = Path(__file__).parents[2] / "shared"
 
 
+def lacking(what):
+    """Skip a test that needs something which this machine lacks. In CI, that is a failure."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(what)
+
+
 def shared(name):
-    """A file of the public material beside the checkout, or a skip."""
+    """A file of the public material beside the checkout."""
     if not (path := SHARED / name).exists():
-        pytest.skip(f"../shared/{name} is absent")
+        lacking(f"../shared/{name} is absent")
     return path
 
 
@@ -53,7 +59,8 @@ def walk(api, ids):
         if "{id}" in path:
             values["id"] = ids[path.split("/")[2]]
         query = {p["name"]: values[p["name"]] for p in required if p["in"] == "query"}
-        yield method, path, api.request(method, path.format(**values), params=query)
+        body = {"name": "renamed"} if method == "patch" else None
+        yield method, path, api.request(method, path.format(**values), params=query, json=body)
 
 
 class Api(httpx.Client):

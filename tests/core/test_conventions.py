@@ -28,7 +28,7 @@ VECTORS = [
 def test_each_range_lies_along_its_published_vector(convention, axes, angles, vectors):
     structure = {"sill": 1, "ranges": [100, 50, 20], "angles": angles}
     spec = VariogramSpec(convention=convention, axes=axes, structures=[structure])
-    (built,) = spec.resolve(False, "variogram").build().structures
+    (built,) = spec.checked(False, "variogram").build().structures
     assert np.abs(np.cross(built.ranges.axes, vectors)).max() < 1e-4
     assert built.ranges.radii == (100, 50, 20)
 

@@ -90,3 +90,8 @@ def test_reach_is_the_finite_range_along_each_axis(ranges, reach):
     assert builders.variogram({"structures": structures}).reach() == builders.ellipsoid(
         reach, (45, 0, 0)
     )
+
+
+def test_an_unknown_model_is_refused_and_not_taken_for_another():
+    with pytest.raises(ValueError, match="hole_effect"):
+        builders.variogram({"structures": [{"model": "hole_effect", "sill": 1, "ranges": 1}]})

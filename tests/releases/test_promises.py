@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from orestat.services.jobs import KINDS
-from tests.client import ok
+from tests.client import ok, warnings
 from tests.releases.interface import demanded, offered
 from tests.releases.record import KEY, data_digest, everything
 from tests.service import orestat, serving
@@ -84,6 +84,26 @@ def test_every_job_is_whole(opened):
     for id, told in RECORD["findings"].items():
         now = ok(opened.get(f"/v1/jobs/{id}/findings"))
         assert now["findings"] and list(differences(told["tables"], now["tables"])) == []
+
+
+@pytest.mark.parametrize("name", ["kriging", "nodes", "upscaled", "square", "composites", "gaps"])
+def test_stored_columns_and_lineages_are_as_new_ones(restored, name):
+    def told(job):
+        fields = "variable", "role", "support", "realization", "cutoff"
+        described = restored.table(job)["columns"]
+        steps = ok(restored.get(f"{restored.path(job)}/lineage"))["steps"]
+        return (
+            {column["name"]: [column[field] for field in fields] for column in described},
+            [(step["kind"], step["name"]) for step in steps],
+        )
+
+    assert told(JOBS[name]) == told(restored.run(JOBS[name]["spec"]))
+    assert restored.job(JOBS[name])["request"] is None
+
+
+def test_a_stored_simulation_still_warns_of_point_support_once_its_job_is_deleted(reopened):
+    reopened.delete(f"/v1/jobs/{JOBS['nodes']['id']}").raise_for_status()
+    assert "point_support" in warnings(reopened.run(JOBS["range"]["spec"]))
 
 
 def test_an_unfinished_job_ends_as_a_new_one_does(opened):

@@ -69,7 +69,7 @@ def _wrapped(app: FastAPI, settings: Settings) -> ASGIApp:
     shared = CORSMiddleware(
         app,
         allow_origins=settings.cors_origins,
-        allow_methods=["GET", "POST", "DELETE"],
+        allow_methods=["GET", "POST", "PATCH", "DELETE"],
         allow_headers=["*"],
         expose_headers=_EXPOSED,
     )

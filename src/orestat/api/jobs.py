@@ -4,13 +4,14 @@ import math
 from collections.abc import AsyncIterator
 from contextlib import suppress
 from typing import Annotated, Any
+from uuid import UUID
 
 from fastapi import APIRouter, BackgroundTasks, Body, Depends, Header, Query, Request, Response
 from fastapi.sse import EventSourceResponse
 
-from orestat.api.parameters import Cursor, Id, JsonRoute, Limit, Service
+from orestat.api.parameters import Cursor, Id, JsonRoute, Limit, Renaming, Service
 from orestat.api.problems import problems
-from orestat.api.replies import CheckedSpec, Job, Page, Progress
+from orestat.api.replies import BriefJob, CheckedSpec, Job, Page, Progress
 from orestat.services.errors import NotFound, Unavailable
 from orestat.services.jobs import AnySpec
 from orestat.services.jobs.estimation.explain import Explanation, explain
@@ -32,16 +33,37 @@ IdempotencyKey = Annotated[
 ]
 
 
+Input = Annotated[
+    UUID | None,
+    Query(
+        alias="input",
+        description="Only the jobs that have this among their `inputs`. Default: all.",
+    ),
+]
+Brief = Annotated[bool, Query(description="Leave out each job's `spec` and `result`.")]
+
+
+async def _as_sent(request: Request) -> Any:
+    """The body, if it is JSON. If not, the route's own reading of it says why."""
+    with suppress(ValueError):
+        return await request.json()
+    return None
+
+
 @router.post("", status_code=202, responses=problems(400, 404, 413))
 def submit_job(
     spec: Annotated[AnySpec, Body()],
+    request: Annotated[Any, Depends(_as_sent)],
     backend: Service,
     response: Response,
     afterward: BackgroundTasks,
     key: IdempotencyKey = None,
 ) -> Job:
-    """Check a spec against its data and queue it. Follow it at the URL in `Location`."""
-    job = requests.submit(backend, spec, key)
+    """Check a spec against its data and queue it. Follow it at the URL in `Location`.
+
+    A spec that names a job which has not ended waits for it, and is checked then.
+    """
+    job = requests.submit(backend, spec, request, key)
     afterward.add_task(backend.broker.wake)
     response.headers["Location"] = f"{router.prefix}/{job.id}"
     return Job.of(job)
@@ -50,15 +72,23 @@ def submit_job(
 @router.post("/check", responses=problems(400, 404, 413))
 def check_job(spec: Annotated[AnySpec, Body()], backend: Service) -> CheckedSpec:
     """Check a spec against its data as a submission would, and queue nothing."""
-    resolved, warnings = requests.check(backend, spec)
-    return CheckedSpec(spec=resolved, warnings=warnings)
+    checked = requests.check(backend, spec)
+    return CheckedSpec(spec=checked.spec, warnings=checked.warnings)
 
 
 @router.get("")
-def list_jobs(backend: Service, limit: Limit = 50, cursor: Cursor = None) -> Page[Job]:
+def list_jobs(
+    backend: Service,
+    limit: Limit = 50,
+    cursor: Cursor = None,
+    reading: Input = None,
+    brief: Brief = False,
+) -> Page[Job] | Page[BriefJob]:
     """The stored jobs, newest first."""
-    found, following = requests.newest(backend, limit, cursor)
-    return Page(items=[Job.of(job) for job in found], next=following)
+    found, following = requests.newest(backend, limit, cursor, reading)
+    if brief:
+        return Page[BriefJob](items=list(map(BriefJob.of, found)), next=following)
+    return Page[Job](items=list(map(Job.of, found)), next=following)
 
 
 @router.get("/{id}", responses=problems(404))
@@ -103,6 +133,12 @@ def explain_block(
 ) -> Explanation:
     """For an estimation: the block at a place, and the samples and weights behind its estimate."""
     return explain(backend, id, x, y, z)
+
+
+@router.patch("/{id}", responses=problems(400, 404, 413))
+def rename_job(id: Id, renaming: Renaming, backend: Service) -> Job:
+    """Give a job another name. What it has made keeps its own."""
+    return Job.of(requests.rename(backend, id, renaming.name))
 
 
 @router.post("/{id}/cancel", responses=problems(404))

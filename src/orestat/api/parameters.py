@@ -9,6 +9,7 @@ from fastapi.routing import APIRoute
 
 from orestat.services.errors import Invalid, suggest
 from orestat.services.runtime.backend import Backend
+from orestat.services.specs.base import Name, Spec
 from orestat.services.transfer.formats.extent import check_json
 
 
@@ -25,6 +26,13 @@ Cursor = Annotated[
     str | None,
     Query(pattern=r"^[0-9]{1,18}$", description="The `next` of the page before. Default: none."),
 ]
+
+
+class Renaming(Spec):
+    """A new label. Nothing else about what is stored can change."""
+
+    name: Name
+    """The label."""
 
 
 class JsonRoute(APIRoute):

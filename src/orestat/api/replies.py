@@ -1,15 +1,19 @@
 """What the routes answer with."""
 
+from collections.abc import Callable
+from dataclasses import asdict
 from datetime import datetime
-from typing import Any, Generic, Literal, Self, TypeVar
+from typing import Any, Generic, Literal, Self, TypeVar, cast
 from uuid import UUID
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, field_serializer
 
-from orestat.services.jobs import KINDS, RESULTS, AnyResult, AnySpec
+from orestat.services.errors import Unreadable
+from orestat.services.jobs import AnyResult, AnySpec, read_job
 from orestat.services.reporting.documents import figure_names
-from orestat.services.runtime.notices import Notice
-from orestat.services.runtime.store import jobs, tables
+from orestat.services.runtime.notices import Notice, notice
+from orestat.services.runtime.store import jobs, lineage, tables
+from orestat.services.runtime.store.meanings import Support
 from orestat.services.transfer.ingest.options import LengthUnit
 
 Item = TypeVar("Item")
@@ -35,6 +39,18 @@ class Column(Reply):
     """Its name in specs and downloads."""
     type: Literal["number", "text"]
     """What it holds."""
+    variable: str
+    """What it is of, such as Cu for Cu_estimate."""
+    role: str
+    """What it is: `value`, `code`, `coordinate`, `hole`, `depth`, `length`, `weight`, `estimate`,
+    `variance`, `error`, `diagnostic`, `realization`, `mean`, `quantile`, `probability` or
+    `fraction`. More may be added."""
+    support: Support
+    """Whether a value describes a point, such as a block's centroid, or the whole block."""
+    realization: int | None
+    """The number of a realization, from 1; null for other roles."""
+    cutoff: float | None
+    """The grade at or above which a probability counts; null for other roles."""
     missing: int
     """How many rows have no value."""
     min: float | None
@@ -78,11 +94,12 @@ class _Table(Reply):
     """When it was stored."""
 
     @classmethod
-    def of(cls, table: tables.Table) -> Self:
+    def of(cls, table: tables.StoredTable) -> Self:
         columns = [
             Column(
                 name=c.name,
                 type="text" if c.text else "number",
+                **asdict(c.meaning),
                 missing=c.missing,
                 min=c.min,
                 max=c.max,
@@ -90,9 +107,9 @@ class _Table(Reply):
             )
             for c in table.columns.values()
         ]
-        return cls.model_validate(
-            vars(table) | {"columns": columns, "job": table.job_id, "blocks": table.rows}
-        )
+        grid = table.grid and asdict(table.grid)
+        told = {"columns": columns, "job": table.job_id, "grid": grid, "blocks": table.rows}
+        return cls.model_validate(vars(table) | told)
 
 
 class Dataset(_Table):
@@ -115,11 +132,41 @@ class BlockModel(_Table):
     """How many blocks the grid has."""
 
 
+class LineageStep(Reply):
+    """An upload or a job, as it was when it ended."""
+
+    job: UUID | None
+    """The id of the job, which may have been deleted since; null for an upload."""
+    kind: str
+    """That of the job, or `upload`. It is `unknown` for a job that was deleted under the first
+    release."""
+    name: str | None
+    """The label of the job, or of the uploaded table."""
+    spec: dict[str, Any] | None
+    """The job's spec with every choice filled in, or the options of the upload; null if the first
+    release did not keep it."""
+    warnings: list[Notice]
+    """What it assumed, dropped or changed."""
+
+
+class Lineage(Reply):
+    """All that went into a table. Deleting a job or a table does not shorten it."""
+
+    steps: list[LineageStep]
+    """Oldest first."""
+
+    @classmethod
+    def of(cls, steps: list[lineage.Step]) -> Self:
+        return cls.model_validate(
+            {"steps": [asdict(step) | {"job": step.job_id} for step in steps]}
+        )
+
+
 class JobError(Reply):
     """Why a job failed."""
 
     code: str
-    """A fixed word, such as `worker_lost` or `internal`."""
+    """A fixed word, such as `invalid`, `input_failed`, `worker_lost` or `internal`."""
     detail: str
     """The cause and the remedy."""
 
@@ -135,17 +182,18 @@ class Progress(Reply):
     """From 0 to 1. It never falls, and is 1 only on success."""
 
 
-class Job(Progress):
-    """A computation, with all that is needed to repeat it."""
+class BriefJob(Progress):
+    """A job without its spec and its result."""
 
     kind: str
     """The kind of its spec."""
     name: str | None
     """The label in its spec."""
-    spec: AnySpec
-    """The spec with every default filled in. Posting it again gives the same result."""
-    result: AnyResult | None
-    """What it found and made, once it has succeeded. Its `kind` says which type it has."""
+    request: dict[str, Any] | None
+    """The spec exactly as it was sent; null for a job of the first release."""
+    inputs: list[UUID]
+    """The datasets and block models that it reads, and the jobs whose variograms it takes. While
+    it waits for a job's table, that job stands for it."""
     error: JobError | None
     """Why it failed, if it has."""
     warnings: list[Notice]
@@ -163,10 +211,30 @@ class Job(Progress):
 
     @classmethod
     def of(cls, job: jobs.Job) -> Self:
-        spec = KINDS[job.spec["kind"]].spec_type.model_validate(job.spec)
-        result = job.result and RESULTS[spec.kind].model_validate(job.result | {"kind": spec.kind})
-        told = {"kind": spec.kind, "name": spec.name, "figures": figure_names(spec, result)}
-        return cls.model_validate(vars(job) | told | {"spec": spec, "result": result})
+        """One that cannot be read is given as it was stored, with a warning."""
+        told: dict[str, Any] = vars(job) | {"kind": str(job.spec.get("kind")), "figures": []}
+        try:
+            spec, result = read_job(job)
+        except Unreadable as error:
+            told["warnings"] = [*job.warnings, notice(error.code, str(error))]
+            told |= dict(BriefJob.model_validate(told))
+            return cast(Self, cls.model_construct(**told))
+        return cls.model_validate(
+            told | {"spec": spec, "result": result, "figures": figure_names(spec, result)}
+        )
+
+
+class Job(BriefJob):
+    """A computation, with all that is needed to repeat it."""
+
+    spec: AnySpec
+    """The spec with every default filled in. Posting it again gives the same result."""
+    result: AnyResult | None
+    """What it found and made, once it has succeeded. Its `kind` says which type it has."""
+
+    @field_serializer("spec", "result", mode="wrap")
+    def _as_stored_if_unreadable(self, value: Any, serialize: Callable[[Any], Any]) -> Any:
+        return value if isinstance(value, dict) else serialize(value)
 
 
 class CheckedSpec(Reply):

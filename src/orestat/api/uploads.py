@@ -7,7 +7,7 @@ from orestat.api import forms
 from orestat.api.parameters import Service
 from orestat.api.problems import problems
 from orestat.api.replies import BlockModel, Dataset
-from orestat.services.runtime.store.tables import Table
+from orestat.services.runtime.store.tables import StoredTable
 from orestat.services.transfer import uploads
 from orestat.services.transfer.formats.extent import check_json
 from orestat.services.transfer.formats.json_table import from_columns
@@ -39,7 +39,7 @@ async def create_dataset(request: Request, response: Response, backend: Service)
     and what was assumed."""
     if forms.media_type(request) == forms.JSON:
 
-        def from_json(content: bytes) -> Table:
+        def from_json(content: bytes) -> StoredTable:
             check_json(content, backend.settings)
             body = forms.DatasetBody.parse(content)
             return uploads.create_dataset(

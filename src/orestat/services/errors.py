@@ -5,6 +5,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+Path = str | Sequence[str | int]
+"""Where a field is in a request: dotted, or key by key if a key may hold a dot."""
+
+
+def keys_of(path: Path) -> tuple[str | int, ...]:
+    if isinstance(path, str):
+        return tuple(path.split(".")) if path else ()
+    return tuple(path)
+
 
 class Mistake(NamedTuple):
     """What is wrong with one field, whose `path` leads from the top of the request."""
@@ -26,26 +35,27 @@ class Mistake(NamedTuple):
 
 
 class ServiceError(Exception):
-    """The base of all expected failures. `field` is the dotted path of the field at fault."""
+    """The base of all expected failures. `field` leads to the field at fault."""
 
     code = "error"
 
-    def __init__(self, detail: str, field: str | Sequence[str | int] = ()) -> None:
-        path = tuple(field.split(".") if isinstance(field, str) else field)
+    def __init__(self, detail: str, field: Path = ()) -> None:
+        path = keys_of(field)
         self.mistakes = [Mistake(path, detail)] if path else []
         super().__init__(str(Mistake(path, detail)))
 
 
 @contextmanager
-def moved(old: tuple[str, ...], new: tuple[str, ...]) -> Iterator[None]:
-    """For a piece of a spec that is checked under another name: paths that start with `old` come
-    to start with `new`."""
+def within(field: Path, instead_of: Path = ()) -> Iterator[None]:
+    """For a piece of a spec that is checked alone: put `field` before the path of any mistake,
+    in place of the start `instead_of`."""
+    old = keys_of(instead_of)
     try:
         yield
     except ServiceError as error:
         if not error.mistakes or (first := error.mistakes[0]).path[: len(old)] != old:
             raise
-        raise type(error)(first.detail, (*new, *first.path[len(old) :])) from None
+        raise type(error)(first.detail, (*keys_of(field), *first.path[len(old) :])) from None
 
 
 class Invalid(ServiceError):
@@ -56,10 +66,6 @@ class Invalid(ServiceError):
         error = cls(" ".join(f"{str(mistake).rstrip('.')}." for mistake in mistakes[:10]))
         error.mistakes = list(mistakes[:100])
         return error
-
-    def within(self, field: str) -> "Invalid":
-        """The same mistakes, of a piece that is at this dotted path."""
-        return self.of([m._replace(path=(*field.split("."), *m.path)) for m in self.mistakes])
 
 
 class Unauthorized(ServiceError):
@@ -76,6 +82,14 @@ class NotFound(ServiceError):
 
 class Conflict(ServiceError):
     code = "conflict"
+
+
+class Unreadable(Conflict):
+    code = "unreadable"
+
+
+class InputFailed(Invalid):
+    code = "input_failed"
 
 
 class TooLarge(ServiceError):

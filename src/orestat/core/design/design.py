@@ -19,8 +19,7 @@ from orestat.core.design.problem import Problem
 from orestat.core.design.score import Score, Scorer
 from orestat.core.geometry.grid import Grid
 from orestat.core.geometry.tiles import tile_points
-
-ReportProgress = Callable[[float], None]
+from orestat.core.progress import ReportProgress, ignore_progress
 
 
 def target_budget(problem: Problem, samples: int) -> int:
@@ -119,7 +118,7 @@ class Design:
         )
 
     def choose(
-        self, rng: np.random.Generator, report_progress: ReportProgress = lambda _: None
+        self, rng: np.random.Generator, report_progress: ReportProgress = ignore_progress
     ) -> list[int]:
         """The sites to add or remove, in no particular order unless they were picked in turn."""
         with threadpool_limits(1):  # the last bits of a product depend on the number of threads

@@ -1,6 +1,5 @@
 """The search for sites: greedy picks, then exchanges while they help."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +9,7 @@ from orestat.core.arrays import Floats, Integers
 from orestat.core.design.candidates import Chosen, Spacing
 from orestat.core.design.objectives import Objective
 from orestat.core.geometry.tiles import tile_points
+from orestat.core.progress import ReportProgress
 
 _SECONDS = 1.5
 """What a pass over the sites may cost, by the objective's estimate, before the search narrows."""
@@ -26,7 +26,7 @@ class Planner:
         spacing: Spacing,
         count: int,
         rng: np.random.Generator,
-        report_progress: Callable[[float], None],
+        report_progress: ReportProgress,
         *,
         subset: bool,
     ) -> None:

@@ -5,7 +5,6 @@ campaign's kriging variance is low. Sites start at random, and move to random pl
 higher.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from orestat.core.arrays import Floats, Integers, as_points
 from orestat.core.design.candidates import Spacing, separation
 from orestat.core.jit import kernel
+from orestat.core.progress import ReportProgress
 
 RADIUS, LEAST_DISTANCE, DIAGONAL = 280.0, 20.0, float(np.hypot(2000, 1000))
 """The thesis's distances, and the size of the field that they suit."""
@@ -63,7 +63,7 @@ class Scorer:
             at += 1
 
     def together(
-        self, count: int, rng: np.random.Generator, report_progress: Callable[[float], None]
+        self, count: int, rng: np.random.Generator, report_progress: ReportProgress
     ) -> list[int]:
         total, patience, quiet = len(self._spacing.sites), self._score.patience, 0
         start = self._spacing.first_fit(rng.permutation(total), count)
@@ -77,7 +77,7 @@ class Scorer:
         return [int(site) for site in chosen]
 
     def in_turn(
-        self, count: int, rng: np.random.Generator, report_progress: Callable[[float], None]
+        self, count: int, rng: np.random.Generator, report_progress: ReportProgress
     ) -> list[int]:
         """Each site takes the lowest score that the earlier ones leave, and stays."""
         chosen: list[int] = []

@@ -7,6 +7,7 @@ from orestat.core.design.neighborhoods import Neighborhoods
 from orestat.core.design.problem import Problem
 from orestat.core.design.score import Score, Scorer
 from orestat.core.estimation.search import Search
+from orestat.core.progress import ignore_progress
 from orestat.core.variography.model import Variogram
 
 
@@ -21,4 +22,4 @@ def warm_up() -> None:
     search = Search(ellipsoid=variogram.reach(), max_samples=2)
     Neighborhoods(problem, xyz, 3, search, np.arange(0)).add(0)
     scorer = Scorer(Score(radius=1, patience=1), Spacing(sites, 0.1), xyz[:1], np.ones(2))
-    scorer.together(1, np.random.default_rng(0), lambda _: None)
+    scorer.together(1, np.random.default_rng(0), ignore_progress)

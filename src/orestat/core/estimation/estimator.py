@@ -1,6 +1,6 @@
 """Any method on any search: passes, rules and diagnostics, a slice of targets at a time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -15,6 +15,7 @@ from orestat.core.estimation.sites import DomainSamples, Fit, Interpolator, Meth
 from orestat.core.geometry.ellipsoid import Ellipsoid
 from orestat.core.geometry.tiles import tile_points
 from orestat.core.lanes import WIDTH
+from orestat.core.progress import ReportProgress, ignore_progress
 
 _SLICE_SECONDS = 0.005
 """The work in one call of the kernels: its arrays stay in cache, and Python's share is small."""
@@ -150,7 +151,7 @@ class Estimator:
         *,
         out: Estimates | None = None,
         threads: int = 1,
-        report_progress: Callable[[float], None] = lambda _: None,
+        report_progress: ReportProgress = ignore_progress,
     ) -> Estimates:
         """Estimate the rows `order` of the targets, by default all, into `out`.
 

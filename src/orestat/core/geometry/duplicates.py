@@ -1,4 +1,4 @@
-"""Samples at one location, which would give a kriging matrix two equal rows."""
+"""How near samples are to each other. Two at one place give a kriging matrix two equal rows."""
 
 import numpy as np
 
@@ -18,7 +18,22 @@ def first_at_location(xyz: Floats) -> Integers:
 
 
 def average_duplicates(first: Integers, values: Floats) -> tuple[Integers, Floats]:
-    """The rows that stand for each location, in their original order, and the mean value there."""
-    counts = np.bincount(first, minlength=len(first))
-    kept = np.flatnonzero(counts)
-    return kept, np.bincount(first, values, len(first))[kept] / counts[kept]
+    """The rows that stand for each location, in their original order, and the mean of the values
+    that are known there."""
+    kept, known = np.flatnonzero(first == np.arange(len(first))), ~np.isnan(values)
+    counts = np.bincount(first, known, len(first))[kept]
+    sums = np.bincount(first, np.where(known, values, 0), len(first))[kept]
+    return kept, sums / np.where(counts, counts, np.nan)
+
+
+def sample_spacing(xyz: Floats, negligible: float = 0) -> float | None:
+    """The median distance from about 2,000 of the points to their nearest neighbors, without
+    `negligible` ones. In holes, that neighbor is the next sample down."""
+    from scipy.spatial import KDTree
+
+    if len(xyz) < 2:
+        return None
+    some = xyz[:: len(xyz) // 2000 + 1]
+    gaps = np.ravel(KDTree(xyz, balanced_tree=False).query(some, [2])[0])
+    gaps = gaps[gaps > negligible]
+    return float(np.median(gaps)) if len(gaps) else None

@@ -1,7 +1,7 @@
 """A regular grid of blocks, perhaps turned about the vertical."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -58,6 +58,14 @@ class Grid:
     @property
     def blocks(self) -> int:
         return math.prod(self.count)
+
+    @property
+    def layers(self) -> int:
+        return math.prod(self.count[2:])
+
+    def in_plan(self) -> "Grid":
+        """In 2-D, without its third axis."""
+        return replace(self, origin=self.origin[:2], size=self.size[:2], count=self.count[:2])
 
     def solid(self) -> "Grid":
         """In 3-D: a 2-D grid becomes one layer, 1 thick and centered on z = 0."""

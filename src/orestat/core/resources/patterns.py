@@ -4,7 +4,7 @@ It depends on where the samples are and not on their grades, so it is known befo
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -17,6 +17,7 @@ from orestat.core.estimation.search import Search
 from orestat.core.estimation.sites import DomainSamples
 from orestat.core.geometry.ellipsoid import Ellipsoid, transformed
 from orestat.core.geometry.grid import Grid, grid_axes
+from orestat.core.progress import ReportProgress, ignore_progress
 from orestat.core.variography.model import Variogram
 
 _MOST_POSITIONS = 32
@@ -89,7 +90,7 @@ def _krige(
     method: KrigingMethod,
     passes: Sequence[Search | None],
     block: Block,
-    report_progress: Callable[[float], None] = lambda _: None,
+    report_progress: ReportProgress = ignore_progress,
 ) -> Estimates:
     xyz = (collars[:, None] + heights[:, None] * (0, 0, 1)).reshape(-1, 3)
     holes = np.repeat(np.arange(len(collars)), len(heights))
@@ -105,7 +106,7 @@ def krige_pattern(
     block: Block,
     variogram: Variogram,
     passes: Sequence[Search],
-    report_progress: Callable[[float], None] = lambda _: None,
+    report_progress: ReportProgress = ignore_progress,
 ) -> Estimates:
     """Ordinary kriging of a block at each of `pattern.centroids`, in a pattern without end.
 

@@ -94,10 +94,3 @@ def squared_correlation(a: Floats, b: Floats) -> float:
         return np.nan
     a, b = a - a.mean(), b - b.mean()
     return min(float((a * b).sum() ** 2 / ((a * a).sum() * (b * b).sum())), 1.0)
-
-
-def slice_means(values: Floats, slices: Integers, count: int, weights: Floats | None) -> Floats:
-    """The mean in each of `count` slices, and NaN in an empty one."""
-    totals = np.bincount(slices, values if weights is None else values * weights, count)
-    with np.errstate(invalid="ignore"):
-        return np.asarray(totals / np.bincount(slices, weights, count))

@@ -5,7 +5,6 @@ once, 16 systems at a time, and all realizations that share the path then advanc
 """
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from orestat.core.arrays import Floats, Rows
 from orestat.core.jit import inlined, kernel
 from orestat.core.lanes import WIDTH
+from orestat.core.progress import ReportProgress
 from orestat.core.simulation.conditional import Conditionals, Conditioner
 from orestat.core.simulation.grades import Singles
 from orestat.core.simulation.neighbors import PathSearch, SiteIndex
@@ -26,8 +26,6 @@ from orestat.core.simulation.rejection import (
     Rejection,
     draw_until_accepted,
 )
-
-Progress = Callable[[float], None]
 
 
 def seconds_per_node(slots: int) -> float:
@@ -45,7 +43,9 @@ class Walker:
         """Long enough to make Python's share small, and short enough to stay in cache."""
         return WIDTH * int(np.clip(0.005 / seconds_per_node(self.index.slots) / WIDTH, 1, 256))
 
-    def together(self, path: Rows, field: Singles, keys: Keys, report_progress: Progress) -> int:
+    def together(
+        self, path: Rows, field: Singles, keys: Keys, report_progress: ReportProgress
+    ) -> int:
         """Fill the path's rows of (sites, realizations) `field`, and count unstable systems."""
         search, unstable = PathSearch(self.index, path), 0
         for start in range(0, len(path), self._stretch):
@@ -64,7 +64,7 @@ class Walker:
         rule: Rejection,
         curve: Floats,
         reference: Floats,
-        report_progress: Progress,
+        report_progress: ReportProgress,
     ) -> Counter[str]:
         """Fill the path's nodes of one realization, in two passes, and count what happened.
 

@@ -1,7 +1,7 @@
 """Sequential Gaussian simulation of one variable in one domain, from values to values."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from orestat.core.arrays import Floats, Rows, as_points
 from orestat.core.estimation.search import Search
+from orestat.core.progress import ReportProgress, ignore_progress
 from orestat.core.simulation.conditional import Collocated, Conditioner
 from orestat.core.simulation.grades import Grades, Singles, tabulate, write_values
 from orestat.core.simulation.neighbors import Neighborhood, SiteIndex
@@ -120,7 +121,7 @@ class Simulator:
         return out
 
     def runs(
-        self, draws: Draws, report_progress: Callable[[float], None] = lambda _: None
+        self, draws: Draws, report_progress: ReportProgress = ignore_progress
     ) -> Iterator[Run]:
         """The realizations in scores, as many at a time as can advance together."""
         trend, done = self.trend, 0

@@ -1,6 +1,6 @@
 """Cell declustering: each cell that holds samples gets one share, which its samples divide."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from orestat.core.arrays import Floats, Rows, as_points
 from orestat.core.jit import inlined, kernel
+from orestat.core.progress import ReportProgress, ignore_progress
 
 SCAN_OFFSETS = 5
 """With one origin, the best of many sizes would be the luckiest one."""
@@ -45,14 +46,16 @@ def choose_cell(
     values: Floats,
     origin: Sequence[float] | None = None,
     offsets: int = SCAN_OFFSETS,
-    report_progress: Callable[[float], None] = lambda _: None,
+    report_progress: ReportProgress = ignore_progress,
 ) -> CellScan:
     """The cube that gives the lowest mean, or the highest where the clusters are low grade.
 
     They are low grade if declustering raises the mean on average over the sizes scanned.
     """
     axes = _from_corner(xyz, origin)
-    extent = float(np.ptp(axes, axis=1).max()) or 1.0
+    extent = float(np.ptp(axes, axis=1).max())
+    if extent * _SCAN_SIZES[0] < 1e-9:  # the samples are as good as at one place
+        extent = 1.0
     sizes = np.array([float(f"{size:.2g}") for size in extent * _SCAN_SIZES])
     means = np.empty(len(sizes))
     for i, size in enumerate(sizes):

@@ -59,3 +59,12 @@ def ranks(values: Floats) -> Floats:
     """From 1. Ties share their mean rank."""
     _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
     return (np.cumsum(counts) - (counts - 1) / 2)[which]
+
+
+def regress(truth: Floats, estimate: Floats) -> tuple[float | None, float | None]:
+    """The slope of the truth on the estimate, and their squared correlation."""
+    if not len(truth) or np.ptp(estimate) <= 1e-12 * abs(estimate[0]):
+        return None, None
+    (spread, covariance), (_, true_spread) = np.cov(estimate, truth).tolist()
+    slope = covariance / spread
+    return slope, slope * covariance / true_spread if true_spread else None

@@ -5,7 +5,7 @@ later tiles within reach: each of its samples against all lanes of the other at 
 span only a few lags, so each of those is summed under a mask, and no pair is handled alone.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from scipy.special import cosdg
 from orestat.core.arrays import Floats, Integers, as_points
 from orestat.core.geometry.tiles import tile_points
 from orestat.core.lanes import WIDTH, scratch
+from orestat.core.progress import ReportProgress, ignore_progress
 from orestat.core.variography.lags import Direction, Lags, Plane
 from orestat.core.variography.pair_kernel import (
     ALL,
@@ -69,7 +70,7 @@ class PairIndex:
         *,
         share: tuple[int, int] = (0, 1),
         keep: int = 0,
-        report_progress: Callable[[float], None] = lambda _: None,
+        report_progress: ReportProgress = ignore_progress,
     ) -> list[Pairs]:
         """The sums of each binning, and up to `keep` pairs of each of its slots.
 

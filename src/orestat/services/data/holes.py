@@ -8,9 +8,9 @@ import numpy as np
 from orestat.core.arrays import Floats, Integers
 from orestat.core.drillholes.trajectories import Trajectories
 from orestat.core.series import Series
-from orestat.services.data.catalog import AXES, Catalog
+from orestat.services.data.names import AXES
+from orestat.services.data.table import Table
 from orestat.services.errors import Invalid, quoted
-from orestat.services.runtime.store.tables import Table
 
 STATIONS = tuple(f"station:{name}" for name in ("hole", "depth", "azimuth", "dip", *AXES))
 """The attachments of drillholes. A new table with the same holes takes `stations` as its own."""
@@ -50,9 +50,9 @@ def require_drillholes(table: Table, field: str = "dataset") -> None:
         )
 
 
-def load_holes(catalog: Catalog, table: Table, field: str = "dataset") -> Holes:
-    require_drillholes(table, field)
-    hole, *numbers = (catalog.attachment(table, name) for name in STATIONS)
+def load_holes(table: Table) -> Holes:
+    require_drillholes(table)
+    hole, *numbers = map(table.attachment, STATIONS)
     depths, azimuths, dips, *xyz = (column.values for column in numbers)
     collars = np.column_stack(xyz)[depths == 0]
     holes = hole.values.astype(np.int64)

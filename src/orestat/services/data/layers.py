@@ -9,9 +9,9 @@ import numpy as np
 from orestat.core.arrays import Integers
 from orestat.core.geometry.grid import Grid
 from orestat.core.series import Series
-from orestat.services.data.catalog import Catalog, grid_of
+from orestat.services.data.geometry import Span
+from orestat.services.data.table import Table
 from orestat.services.runtime.store.columns import CHUNK_ROWS
-from orestat.services.runtime.store.tables import Table
 
 _GAP = 8192
 """Rows that it is quicker to read past than to skip with another query."""
@@ -19,7 +19,6 @@ _GAP = 8192
 
 @dataclass(frozen=True)
 class Layer:
-    catalog: Catalog
     table: Table
     column: str
     axis: int
@@ -28,11 +27,11 @@ class Layer:
 
     @cached_property
     def grid(self) -> Grid:
-        return grid_of(self.table).solid()
+        return self.table.blocks.grid.solid()
 
     @property
     def labels(self) -> Sequence[str] | None:
-        return self.catalog.read(self.table, self.column, 0, 1).labels
+        return self.table.labels(self.column)
 
     @property
     def sides(self) -> list[int]:
@@ -56,7 +55,7 @@ class Layer:
         numbers = blocks.ravel()
         breaks = (np.diff(numbers) > _GAP) | (np.diff(numbers // CHUNK_ROWS) > 0)
         pieces = [
-            self.catalog.read(self.table, self.column, int(run[0]), int(run[-1]) + 1)[run - run[0]]
+            self.table.read(self.column, Span(int(run[0]), int(run[-1]) + 1))[run - run[0]]
             for run in np.split(numbers, np.flatnonzero(breaks) + 1)
         ]
         values = np.concatenate([piece.values for piece in pieces])

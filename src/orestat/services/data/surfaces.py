@@ -1,15 +1,20 @@
 """A stored surface or solid that a spec names."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from uuid import UUID
 
 import numpy as np
 
+from orestat.core.arrays import Floats
 from orestat.core.meshes.mesh import Mesh
+from orestat.core.meshes.rays import Rays
 from orestat.core.series import Series
 from orestat.services.data.catalog import Catalog
-from orestat.services.errors import Invalid, quoted
-from orestat.services.runtime.store.tables import Table
+from orestat.services.data.table import Table
+from orestat.services.errors import Invalid, Path, quoted
+
+Heights = Callable[[Floats], Floats]
+"""From (n, 3) points to their (n,) heights above a surface; NaN beyond its edge."""
 
 NEGLIGIBLE_OVERLAP = 1e-4
 """A mesh that takes up less than this share of itself twice is treated as if it took up none."""
@@ -21,15 +26,15 @@ def attach(mesh: Mesh) -> dict[str, Series]:
     return {"vertices": Series(mesh.vertices.ravel()), "triangles": Series(triangles.ravel())}
 
 
-def load_mesh(catalog: Catalog, table: Table) -> Mesh:
+def load_mesh(table: Table) -> Mesh:
     """The mesh as repaired on upload: a solid faces outward, and a surface upward."""
-    vertices = catalog.attachment(table, "vertices").values.reshape(-1, 3)
-    triangles = catalog.attachment(table, "triangles").values.reshape(-1, 3)
+    vertices = table.attachment("vertices").values.reshape(-1, 3)
+    triangles = table.attachment("triangles").values.reshape(-1, 3)
     return Mesh(vertices, triangles.astype(np.int64))
 
 
-def find_surface(catalog: Catalog, id: UUID, field: str | Sequence[str]) -> Table:
-    table = catalog.table("dataset", id, field if isinstance(field, str) else ".".join(field))
+def find_surface(catalog: Catalog, id: UUID, field: Path) -> Table:
+    table = catalog.dataset(id, field)
     if table.kind != "surface":
         raise Invalid(
             f"The dataset {quoted(table.name)} holds {table.kind}, not triangles. Upload a DXF,"
@@ -39,10 +44,5 @@ def find_surface(catalog: Catalog, id: UUID, field: str | Sequence[str]) -> Tabl
     return table
 
 
-def check_unit(surface: Table, other: Table, field: str | Sequence[str]) -> None:
-    if surface.length_unit != other.length_unit:
-        raise Invalid(
-            f"{quoted(surface.name)} is in {surface.length_unit} and {quoted(other.name)} is in"
-            f" {other.length_unit}. Upload one again with the right options.length_unit.",
-            field,
-        )
+def heights_above(surface: Table) -> Heights:
+    return Rays(load_mesh(surface)).heights

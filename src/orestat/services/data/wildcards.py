@@ -1,26 +1,25 @@
 """Names that stand for several columns: `*` is a wildcard, and `V_r*` is V's realizations."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
-from orestat.services.data.catalog import column_names, find_column
-from orestat.services.errors import Invalid, listed, quoted, suggest
-from orestat.services.runtime.store.tables import Table
+from orestat.services.data.table import Table
+from orestat.services.errors import Invalid, Path, listed, quoted, suggest
 
 _REALIZATION = re.compile(r"(.*)_[rR]([0-9]{1,9})", re.DOTALL)
 
 
-def expand_columns(table: Table, pattern: str, field: str | Sequence[str]) -> list[str]:
+def expand_columns(table: Table, pattern: str, field: Path) -> list[str]:
     """The stored names that one name or pattern stands for. There is at least one."""
-    names = column_names(table)
+    names = table.names
     if "*" not in pattern or pattern in names:
-        return [find_column(table, pattern, field)]
+        return [table.find(pattern, field)]
     if found := _realizations(table, pattern) or _matching(pattern, names):
         return found
     raise Invalid(f"No column matches {quoted(pattern)}. {suggest(pattern, names)}", field)
 
 
-def realization_columns(table: Table, pattern: str, field: str | Sequence[str]) -> list[str]:
+def realization_columns(table: Table, pattern: str, field: Path) -> list[str]:
     """V_r1, V_r2, ... in that order, for the pattern `V_r*`, and never any other column."""
     if found := _realizations(table, pattern):
         return found
@@ -31,7 +30,7 @@ def realization_columns(table: Table, pattern: str, field: str | Sequence[str]) 
 
 def split_list(table: Table, columns: str) -> list[str]:
     """The entries of a comma list, in which a name may itself hold commas."""
-    known = {name.casefold() for name in (*column_names(table), *table.roles.values())}
+    known = {name.casefold() for name in (*table.names, *table.roles.values())}
     pieces, entries = columns.split(","), []
     most = 1 + max(name.count(",") for name in known)
     while pieces:

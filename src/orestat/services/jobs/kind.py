@@ -1,74 +1,44 @@
-"""What a job kind provides. Everything else about a job is the same for all kinds."""
+"""What a kind of job provides. Everything else about a job is the same for all kinds."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, create_model
-
+from orestat.core.progress import ReportProgress
 from orestat.core.series import Series
 from orestat.services.data.catalog import Catalog
-from orestat.services.runtime.notices import Notice
+from orestat.services.data.writer import NewTable
+from orestat.services.jobs.codec import Codec
+from orestat.services.modeling.results import Result
 from orestat.services.runtime.settings import Settings
-from orestat.services.runtime.store.columns import CHUNK_ROWS
-from orestat.services.runtime.store.tables import Heading, Table
-from orestat.services.specs.base import Name, Spec
+from orestat.services.runtime.store.columns import NewColumn
+from orestat.services.specs.base import JobSpec
 
-
-class JobSpec(Spec):
-    kind: str
-    name: Name | None = None
-    """A label for the job and for what it makes. Default: none, and a table is named after its
-    content."""
-
-
-class Result(BaseModel):
-    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
-
-
-def extended(base: type[Result], name: str, about: str | None, **fields: Any) -> type[Result]:
-    """`base` with more fields, under a title of its own: two with one title break a client.
-
-    It has no source, and pydantic's search for its docstrings would take 0.1 s.
-    """
-    config = {"title": name, "use_attribute_docstrings": False}
-    return create_model(name, __base__=base, __doc__=about, __cls_kwargs__=config, **fields)
+S = TypeVar("S", bound=JobSpec)
+Resolved = TypeVar("Resolved")
+Part = TypeVar("Part")
+Tally = TypeVar("Tally")
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, slots=True)
-class Plan:
-    shares: Sequence[Any]
-    """One JSON value for each part, which says what it is to do."""
-    columns: Mapping[str, Series] = field(default_factory=dict)
-    """The columns that the parts fill, each as an empty series of its type. Those that the
-    new table does not take are scratch, and go when the job ends."""
-    realizations: Mapping[str, Series] = field(default_factory=dict)
-    """Likewise, but downloaded only on request."""
+class Plan(Generic[Part]):
+    parts: Sequence[Part]
+    columns: Iterable[NewColumn] = ()
+    """Those that the parts fill. Any that the new table does not take go when the job ends."""
     later: int = 0
     """How many parts later rounds are expected to have, for the sake of progress."""
 
 
 @dataclass(frozen=True, slots=True)
-class Output:
-    tally: Any
-    """A small JSON value for `finish`."""
-    start: int = 0
+class Output(Generic[Tally]):
+    tally: Tally
+    """What `finish` needs to know of the part."""
     columns: Mapping[str, Series] = field(default_factory=dict)
-
-
-@dataclass(frozen=True, slots=True)
-class NewTable:
-    heading: Heading
-    parent: Table | None = None
-    """A table with the same rows, whose columns and attachments it shares or replaces."""
-    made: Sequence[str] = ()
-    """Columns that the parts have filled."""
-    values: Mapping[str, Series] = field(default_factory=dict)
-    """Further columns, given whole."""
-    attachments: Mapping[str, Series] = field(default_factory=dict)
+    start: int | None = 0
+    """The row at which `columns` go. With None, they follow those of the part before, however
+    many it turns out to have."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,55 +47,59 @@ class Outcome:
     table: NewTable | None = None
 
 
-ReportProgress = Callable[[float], None]
-"""A part calls this often with how far it is, from 0 to 1. It raises if the part must stop."""
+class JobKind(ABC, Generic[S, Resolved, Part, Tally]):
+    """The steps of a job. Each is a pure function of the spec and the stored inputs, and may run
+    more than once.
 
-S = TypeVar("S", bound=JobSpec)
-
-
-class JobKind(ABC, Generic[S]):
-    """One job. A worker keeps the object between parts, so what it caches is computed once there.
-
-    Each step is a pure function of the spec and the stored inputs, and may run more than once.
+    `Part` and `Tally` are frozen dataclasses or unions of them, which are stored between steps.
     """
 
+    name: ClassVar[str]
     spec_type: ClassVar[type[JobSpec]]
     result_type: ClassVar[type[Result]]
+    parts: ClassVar[Codec]
+    tallies: ClassVar[Codec]
 
-    def __init__(self, spec: S, catalog: Catalog, settings: Settings) -> None:
-        self.spec, self.catalog, self.settings = spec, catalog, settings
+    def __init_subclass__(cls) -> None:
+        cls.spec_type, _, part, tally = get_args(vars(cls)["__orig_bases__"][0])
+        (cls.name,) = get_args(cls.spec_type.model_fields["kind"].annotation)
+        cls.parts, cls.tallies = Codec(part), Codec(tally)
+
+    def __init__(self, catalog: Catalog, settings: Settings) -> None:
+        self.catalog, self.settings = catalog, settings
 
     @abstractmethod
-    def resolve(self, warnings: list[Notice]) -> S:
+    def check(self, spec: S) -> S:
         """At submission: refuse a spec that cannot work, and return it with its defaults filled."""
 
-    def complete(self, warnings: list[Notice], report_progress: ReportProgress) -> S:
-        """In a worker, before the plan: the spec with the choices that are too slow to make at
-        submission. It replaces the stored one."""
-        return self.spec
+    def complete(self, spec: S, report_progress: ReportProgress) -> S:
+        """In a worker: the spec with the choices that are too slow to make at submission."""
+        return spec
 
     @abstractmethod
-    def plan(self) -> Plan: ...
+    def resolve(self, spec: S) -> Resolved:
+        """What a completed spec stands for: a frozen value with its inputs open, in which no
+        choice is left. A worker keeps it between parts. Its warnings were given by `check`."""
 
     @abstractmethod
-    def run_part(self, share: Any, report_progress: ReportProgress) -> Output: ...
+    def plan(self, job: Resolved) -> Plan[Part]: ...
 
     @abstractmethod
-    def finish(self, tallies: Sequence[Any], warnings: list[Notice]) -> Outcome | Plan:
+    def run_part(
+        self, job: Resolved, part: Part, report_progress: ReportProgress
+    ) -> Output[Tally]: ...
+
+    @abstractmethod
+    def finish(self, job: Resolved, tallies: Sequence[Tally]) -> Outcome | Plan[Part]:
         """With the tallies of all parts so far, in order: the outcome, or another round."""
 
-    def memory(self) -> int:
-        """Roughly how many bytes the object holds once it has run a part."""
+    def memory(self, job: Resolved) -> int:
+        """Roughly how many bytes the job holds once it has run a part."""
         return 0
 
 
-def divide(rows: int, seconds_per_row: float) -> list[tuple[int, int]]:
-    """Equal runs of rows, of about a second each, and shorter if that leaves few to share out.
+AnyKind = JobKind[Any, Any, Any, Any]
 
-    The number of workers plays no role, so sums over the parts are the same on any number.
-    """
-    seconds = rows * seconds_per_row
-    # A part costs about 5 ms to claim and store. A power of 2 divides evenly among most machines.
-    few = 2 ** int(math.log2(min(max(seconds / 0.04, 1), 32)))
-    count = min(max(few, min(math.ceil(seconds), 50_000), math.ceil(rows / CHUNK_ROWS)), rows)
-    return list(pairwise(rows * part // count for part in range(count + 1)))
+
+def of_type(kind: type[T], tallies: Iterable[object]) -> list[T]:
+    return [tally for tally in tallies if isinstance(tally, kind)]

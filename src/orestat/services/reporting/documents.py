@@ -14,12 +14,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from orestat import __version__
 from orestat.services.data.catalog import Catalog
 from orestat.services.errors import Conflict, NotFound, quoted, suggest
-from orestat.services.jobs import KINDS
-from orestat.services.jobs.kind import Result
+from orestat.services.jobs import read_job
+from orestat.services.modeling.results import Result
 from orestat.services.reporting.figures.marks import Chart
 from orestat.services.reporting.figures.words import number, plain
 from orestat.services.reporting.kind import Figure, Report, Sheet
 from orestat.services.runtime.backend import Backend
+from orestat.services.runtime.store import jobs as job_store
 from orestat.services.runtime.store.jobs import Job
 from orestat.services.transfer.downloads import Download
 
@@ -36,21 +37,18 @@ def _report_type(kind: str) -> type[Report[Any, Any]]:
 
 
 def figure_names(spec: Any, result: Any) -> list[str]:
-    no_catalog: Any = None  # which figures there are depends on nothing that is stored
-    return list(_report_type(spec.kind)(spec, result, no_catalog).figures()) if result else []
+    unread: Any = None  # which figures there are depends on nothing that is stored
+    return list(_report_type(spec.kind)(spec, result, unread, unread).figures()) if result else []
 
 
-def _open(catalog: Catalog, id: UUID, field: str = "") -> tuple[Job, Report[Any, Any]]:
-    job = catalog.job(id, field)
+def _open(backend: Backend, id: UUID, field: str = "") -> tuple[Job, Report[Any, Any]]:
+    with backend.database.transaction() as tx:
+        job = job_store.get(tx, id, field)
     if job.result is None:
         why = job.error["detail"] if job.error else "Ask once a job has succeeded."
         raise Conflict(f"The status of job {id} is {job.status}, so it has no results. {why}")
-    kind = KINDS[job.spec["kind"]]
-    spec, result = (
-        kind.spec_type.model_validate(job.spec),
-        kind.result_type.model_validate(job.result),
-    )
-    return job, _report_type(spec.kind)(spec, result, catalog)
+    spec, result = read_job(job)
+    return job, _report_type(spec.kind)(spec, result, Catalog(backend.database), backend.settings)
 
 
 def _draw(report: Report[Any, Any], figure: Figure, format: PictureFormat) -> bytes:
@@ -61,7 +59,7 @@ def _draw(report: Report[Any, Any], figure: Figure, format: PictureFormat) -> by
 
 
 def draw_figure(backend: Backend, id: UUID, name: str, format: PictureFormat) -> Download:
-    _, report = _open(Catalog(backend.database), id)
+    _, report = _open(backend, id)
     if name not in (figures := report.figures()):
         remedy = suggest(name, figures) if figures else "It has none."
         raise NotFound(f"This job has no figure {quoted(name)}. {remedy}")
@@ -82,7 +80,7 @@ class Findings(Result):
 
 
 def findings(backend: Backend, id: UUID) -> Findings:
-    _, report = _open(Catalog(backend.database), id)
+    _, report = _open(backend, id)
     return Findings(findings=list(report.findings()), tables=[s for s in report.sheets() if s.rows])
 
 
@@ -96,8 +94,8 @@ class _Chapter:
     """The caption and the data URL of each figure; None if what it shows has been deleted."""
 
 
-def _chapter(catalog: Catalog, id: UUID, field: str) -> _Chapter:
-    job, report = _open(catalog, id, field)
+def _chapter(backend: Backend, id: UUID, field: str) -> _Chapter:
+    job, report = _open(backend, id, field)
 
     def picture(figure: Figure) -> str | None:
         try:
@@ -107,7 +105,7 @@ def _chapter(catalog: Catalog, id: UUID, field: str) -> _Chapter:
         return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
 
     pictures = [(figure.caption, picture(figure)) for figure in report.figures().values()]
-    name = job.spec["name"] or report.title
+    name = job.name or report.title
     return _Chapter(job, report, name, list(report.findings()), pictures)
 
 
@@ -137,7 +135,7 @@ def _page(template: str, title: str, **values: Any) -> Download:
 
 
 def job_report(backend: Backend, id: UUID) -> Download:
-    chapter = _chapter(Catalog(backend.database), id, "")
+    chapter = _chapter(backend, id, "")
     return _page("job.html", chapter.name, chapter=chapter)
 
 
@@ -152,7 +150,7 @@ def study_report(
     catalog = Catalog(backend.database)
     tables = [catalog.table("dataset", id, "datasets") for id in dict.fromkeys(datasets)]
     tables += [catalog.table("block_model", id, "block_models") for id in block_models]
-    chapters = [_chapter(catalog, id, "jobs") for id in dict.fromkeys(jobs)]
+    chapters = [_chapter(backend, id, "jobs") for id in dict.fromkeys(jobs)]
     ranked = sorted(chapters, key=lambda chapter: -chapter.report.importance)
     leading = [chapter for chapter in ranked if chapter.report.importance] or ranked
     first_of_kind = {type(c.report): c for c in reversed(leading) if c.pictures}

@@ -10,11 +10,14 @@ from typing import Any, ClassVar, Generic, TypeVar
 from pydantic import with_config
 
 from orestat.services.data.catalog import Catalog
+from orestat.services.data.selection import Selection
+from orestat.services.data.table import Table
 from orestat.services.errors import NotFound
+from orestat.services.modeling.samples import load_samples
 from orestat.services.reporting.figures.maps import Located
 from orestat.services.reporting.figures.marks import Chart, Plot
-from orestat.services.runtime.store.tables import Table
-from orestat.services.specs.samples import SamplesSpec
+from orestat.services.runtime.notices import silenced
+from orestat.services.runtime.settings import Settings
 
 S = TypeVar("S")
 R = TypeVar("R")
@@ -53,8 +56,8 @@ class Report(ABC, Generic[S, R]):
     importance: ClassVar[int] = 0
     """In a study's summary, higher comes first, and 0 is left out."""
 
-    def __init__(self, spec: S, result: R, catalog: Catalog) -> None:
-        self.spec, self.result, self.catalog = spec, result, catalog
+    def __init__(self, spec: S, result: R, catalog: Catalog, settings: Settings) -> None:
+        self.spec, self.result, self.catalog, self.settings = spec, result, catalog, settings
 
     @abstractmethod
     def findings(self) -> Iterator[str]:
@@ -71,7 +74,7 @@ class Report(ABC, Generic[S, R]):
         if id := getattr(named_by, "block_model", None):
             return self.catalog.table("block_model", id)
         if id := getattr(named_by, "dataset", None):
-            return self.catalog.table("dataset", id)
+            return self.catalog.dataset(id)
         raise NotFound("The job names no table.")
 
     @property
@@ -99,8 +102,8 @@ class Report(ABC, Generic[S, R]):
         """Those that the job read, unless they have been deleted."""
         spec: Any = self.spec
         if spec.dataset:
-            fields = {name: getattr(spec, name) for name in ("dataset", "variable", "where", "cap")}
-            with suppress(NotFound):
-                found = SamplesSpec(**fields).load_samples(self.catalog, [], is_2d=False)
+            with suppress(NotFound), silenced():
+                chosen = Selection(self.catalog.dataset(spec.dataset), spec.where)
+                found = load_samples(chosen, [spec.variable]).capped(spec.cap)
                 return Located(found.xyz, found.values)
         return None

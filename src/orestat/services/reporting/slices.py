@@ -8,8 +8,9 @@ from uuid import UUID
 
 from pydantic import BaseModel, ConfigDict
 
-from orestat.services.data.catalog import AXES, Catalog, find_column, grid_of
+from orestat.services.data.catalog import Catalog
 from orestat.services.data.layers import Layer
+from orestat.services.data.names import AXES
 from orestat.services.errors import Invalid
 from orestat.services.reporting.figures.maps import section
 from orestat.services.reporting.figures.marks import Chart
@@ -60,15 +61,14 @@ def cut(
     limits: tuple[float | None, float | None],
 ) -> Download:
     """`limits` are the ends of a picture's color scale."""
-    catalog = Catalog(backend.database)
-    table = catalog.table("block_model", id)
-    column, cuts = find_column(table, column, "column"), AXES.index(axis)
-    layers = grid_of(table).solid().count[cuts]
+    table = Catalog(backend.database).table("block_model", id)
+    column, cuts = table.find(column, "column"), AXES.index(axis)
+    layers = table.blocks.grid.solid().count[cuts]
     index = layers // 2 if index is None else index
     if not 0 <= index < layers:
         detail = f"The layers along {axis} are 0 to {layers - 1}; got {index}."
         raise Invalid(f"{detail} Choose one of them.", "index")
-    layer = Layer(catalog, table, column, cuts, index)
+    layer = Layer(table, column, cuts, index)
     _check_limits(limits, applies=format == "png" and layer.labels is None)
     name = f"{table.name} {column} {axis}{index}.{format}"
     if format == "json":

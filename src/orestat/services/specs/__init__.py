@@ -1,1 +1,1 @@
-"""The pieces that job specs share."""
+"""What users write: models that check themselves, and know nothing of what is stored."""

@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
 from operator import or_
-from typing import Annotated, Any, Self, get_args
+from typing import Annotated, Any, Self, TypeVar, get_args
 
 from pydantic import (
     BaseModel,
@@ -21,6 +21,8 @@ from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from orestat.services.errors import Invalid, Mistake, listed, quoted, suggest
 
+T = TypeVar("T")
+
 
 def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
@@ -29,6 +31,18 @@ def _whole(value: Any) -> Any:
 def as_list(value: Any) -> Any:
     """For a field that takes a list, or one item alone."""
     return value if value is None or isinstance(value, list) else [value]
+
+
+def as_pair(value: Any) -> Any:
+    """For a field that takes two numbers, or one for both."""
+    return [value, value] if type(value) in (int, float) else value
+
+
+def filled(value: T | None) -> T:
+    """A field that checking the spec has filled in."""
+    if value is None:
+        raise RuntimeError("a spec was used before it was checked")
+    return value
 
 
 def new_seed() -> int:
@@ -75,6 +89,13 @@ class Spec(BaseModel):
         if unknown := changes.keys() - type(self).model_fields.keys():
             raise TypeError(f"{type(self).__name__} has no field {unknown.pop()}")
         return self.model_copy(update=changes)
+
+
+class JobSpec(Spec):
+    kind: str
+    name: Name | None = None
+    """A label for the job and for what it makes. Default: none, and a table is named after its
+    content."""
 
 
 def _message(error: Mapping[str, Any]) -> str:

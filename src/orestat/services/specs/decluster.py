@@ -1,12 +1,10 @@
 """Cell declustering in a spec."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field
 
-from orestat.core.arrays import Floats
-from orestat.core.statistics.declustering import SCAN_OFFSETS, CellScan, cell_weights, choose_cell
+from orestat.core.statistics.declustering import SCAN_OFFSETS
 from orestat.services.specs.base import Coordinate, Count, Length, Spec, either
 
 _AXES = Field(min_length=2, max_length=3)
@@ -36,26 +34,10 @@ class DeclusterSpec(Spec, title="Declustering"):
     """How many origins to average over, at equal steps along a cell's diagonal. Default: 1, or 5
     with "auto"."""
 
-    def resolve(self) -> Self:
-        """With its defaults filled in. "auto" is left for `complete`, since it is slow."""
-        return self.replace(offsets=self._offsets)
-
-    def complete(
-        self, xyz: Floats, values: Floats, report_progress: Callable[[float], None] = lambda _: None
-    ) -> Self:
-        """With the size that "auto" stands for on these samples."""
-        cell = self.scan(xyz, values, report_progress).cell if self.cell == "auto" else self.cell
-        return self.replace(cell=cell, offsets=self._offsets)
-
-    def scan(
-        self, xyz: Floats, values: Floats, report_progress: Callable[[float], None] = lambda _: None
-    ) -> CellScan:
-        return choose_cell(xyz, values, self.origin, self._offsets, report_progress)
-
-    def weights(self, xyz: Floats, values: Floats) -> Floats:
-        """A weight for each of the (n, 3) samples. They add up to 1."""
-        return cell_weights(xyz, self.complete(xyz, values).cell, self.origin, self._offsets)
-
     @property
-    def _offsets(self) -> int:
+    def offset_count(self) -> int:
         return self.offsets or (SCAN_OFFSETS if self.cell == "auto" else 1)
+
+    def with_defaults(self) -> Self:
+        """It leaves "auto" to a worker, since the choice of a cell is slow."""
+        return self.replace(offsets=self.offset_count)

@@ -5,9 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from orestat.core.resources.economics import MASS_FRACTION, PER_TONNE, Economics, Product
-from orestat.services.errors import Invalid
-from orestat.services.runtime.notices import Notice, notice
-from orestat.services.specs.base import Number, Spec
+from orestat.services.specs.base import Number, Spec, filled
 
 _SPELLINGS = {
     "%": "percent",
@@ -35,8 +33,6 @@ PriceUnit = Annotated[Literal["lb", "oz", "t", "kg", "g"], BeforeValidator(_spel
 Money = Annotated[float, Field(strict=True, ge=0, le=1e18)]
 Recovery = Annotated[float, Field(strict=True, ge=1e-6, le=1), BeforeValidator(_a_fraction)]
 
-_USUAL_PRICE_UNITS = {"percent": ("lb", "pound"), "g/t": ("oz", "troy ounce")}
-
 
 class ProductSpec(Spec):
     """A metal's terms of sale. All money is in one currency."""
@@ -63,31 +59,12 @@ class ProductSpec(Spec):
             )
         return self
 
-    def resolve(
-        self, unit: str, warnings: list[Notice], field: str = "economics", recovery: float = 1.0
-    ) -> Self:
-        """With the defaults for grades in `unit`."""
-        spec = self
-        if self.price_unit is None:
-            if unit not in _USUAL_PRICE_UNITS:
-                detail = f"Grades in {unit} are priced by the oz, lb, kg or t. Say which."
-                raise Invalid(detail, f"{field}.price_unit")
-            usual, name = _USUAL_PRICE_UNITS[unit]
-            detail = f"Took {field}.price to be per {name}. Set {field}.price_unit if it is not."
-            warnings.append(notice("price_unit_assumed", detail))
-            spec = spec.replace(price_unit=usual)
-        if self.recovery is None:
-            detail = f"Took a recovery of {recovery:g}. Set {field}.recovery to choose another."
-            warnings.append(notice("recovery_assumed", detail))
-            spec = spec.replace(recovery=recovery)
-        return spec
-
     def product(self, unit: str) -> Product:
-        assert self.price_unit and self.recovery, "resolve it first"
+        in_a_tonne = MASS_FRACTION[unit] * PER_TONNE[filled(self.price_unit)]
         return Product(
             price=self.price,
             charges=self.selling_cost + self.refining_cost,
-            recovered=MASS_FRACTION[unit] * PER_TONNE[self.price_unit] * self.recovery,
+            recovered=in_a_tonne * filled(self.recovery),
         )
 
 

@@ -5,11 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from orestat.core.arrays import Floats
 from orestat.core.geometry.grid import Grid
-from orestat.services.errors import Invalid
-from orestat.services.runtime.settings import Settings, limit
-from orestat.services.specs.base import Angle, Coordinate, Count, Spec
+from orestat.services.specs.base import Angle, Coordinate, Count, Spec, filled
 
 _AXES = Field(min_length=2, max_length=3)
 BlockSize = Annotated[float, Field(strict=True, ge=1e-6, le=1e9)]
@@ -44,29 +41,6 @@ class GridSpec(Spec, title="Grid"):
     def of(cls, grid: Grid) -> Self:
         return cls.model_validate(asdict(grid))
 
-    def cover(self, xyz: Floats, settings: Settings, field: str) -> Grid:
-        """The grid, with whatever the spec leaves open chosen to cover (n, 3) points."""
-        if self.count:
-            return check_size(self.build(), settings, field)
-        origin = tuple(self.origin) if self.origin else None
-        try:
-            grid = Grid.covering(xyz, tuple(self.size), self.azimuth, origin)
-        except ValueError:
-            detail = "The origin lies beyond all the data. Lower it, leave it out, or give count."
-            raise Invalid(detail, f"{field}.origin") from None
-        return check_size(grid, settings, field)
-
     def build(self) -> Grid:
-        assert self.origin and self.count, "cover the data first"
-        origin, size, count = tuple(self.origin), tuple(self.size), tuple(self.count)
-        return Grid(origin=origin, size=size, count=count, azimuth=self.azimuth)
-
-
-def check_size(grid: Grid, settings: Settings, field: str) -> Grid:
-    if grid.blocks > settings.max_blocks:
-        raise Invalid(
-            f"{' x '.join(map(str, grid.count))} is {grid.blocks:,} blocks, above"
-            f" {limit('max_blocks', settings.max_blocks)}. Use larger blocks or a smaller volume.",
-            field,
-        )
-    return grid
+        origin, count = tuple(filled(self.origin)), tuple(filled(self.count))
+        return Grid(origin=origin, size=tuple(self.size), count=count, azimuth=self.azimuth)

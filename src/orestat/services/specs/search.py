@@ -6,9 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import Field, StrictBool, model_validator
 
 from orestat.core.estimation.search import MAX_SAMPLES, HighGrade, Search
-from orestat.core.variography.model import Variogram
 from orestat.services.errors import Invalid
-from orestat.services.runtime.notices import Notice, notice
 from orestat.services.specs.base import Count, Number, Spec, either
 from orestat.services.specs.ellipsoid import Angles, Oriented, Radii, check_axes, ellipsoid
 
@@ -45,56 +43,19 @@ class SearchSpec(Oriented, title="Search"):
             )
         return self
 
-    def resolve(
-        self,
-        variogram: Variogram | None,
-        is_2d: bool,
-        warnings: list[Notice],
-        field: str = "search",
-    ) -> Self:
-        """Fill in the ellipsoid from the variogram where the spec leaves it open."""
-        spec = self.oriented(field)
-        if self.angles is None:
-            spec = spec.replace(convention="gslib", axes=None)
-        if self.radii is None and variogram is None:
-            if self.bounded:
-                raise Invalid(
-                    "This method has no range to bound it by. Give radii.", f"{field}.radii"
-                )
-            return spec.replace(bounded=False)
-        turn = list(variogram.reach().angles) if variogram else [0.0, 0.0, 0.0]
-        if self.radii is None:
-            assert variogram is not None
-            radii = list(variogram.reach().radii)
-            return spec.replace(radii=radii, angles=self.angles or turn, bounded=bool(self.bounded))
-        angles = self.angles or [0.0, 0.0, 0.0]
-        check_axes(self.radii, spec.gslib(angles), is_2d, f"{field}.radii")
-        if (
-            isinstance(self.radii, list)
-            and len(set(self.radii)) > 1
-            and any(turn)
-            and not self.angles
-        ):
-            detail = (
-                "The search has no angles, so its major axis points north, while the variogram is"
-                f" turned by {turn}. Set {field}.angles if they should agree."
-            )
-            warnings.append(notice("search_not_rotated", detail))
-        return spec.replace(angles=angles, bounded=self.bounded is not False)
-
     @property
     def turn(self) -> list[float]:
         """The angles as GSLIB's."""
         return self.gslib(self.angles or [0.0, 0.0, 0.0])
 
     def build(self) -> Search:
-        assert self.bounded is not None, "resolve it first"
+
         most = max(MAX_SAMPLES, self.min_samples) if self.max_samples == "all" else self.max_samples
         return Search(
             ellipsoid=ellipsoid(self.radii or _BOUNDLESS, self.turn),
             min_samples=self.min_samples,
             max_samples=most,
-            bounded=self.bounded,
+            bounded=self.radii is not None if self.bounded is None else self.bounded,
         )
 
 
@@ -171,6 +132,13 @@ def named_passes(passes: Passes, field: str = "search") -> dict[str, PassSpec]:
     if isinstance(passes, list):
         return {f"{field}.{i}": search for i, search in enumerate(passes)}
     return {} if passes == "all" else {field: passes}
+
+
+def same_form(passes: Passes, searches: list[PassSpec]) -> Passes:
+    """Other searches in place of those of `passes`, as a list if that is one."""
+    if isinstance(passes, list):
+        return searches
+    return searches[0] if searches else "all"
 
 
 def build_passes(passes: Passes) -> list[Search | None]:

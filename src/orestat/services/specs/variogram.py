@@ -8,9 +8,6 @@ from pydantic import BaseModel, Discriminator, Field, Tag, model_validator
 
 from orestat.core.variography.model import Structure, Variogram
 from orestat.core.variography.shapes import MODELS, SHAPES
-from orestat.services.data.catalog import Catalog
-from orestat.services.errors import Invalid, quoted, suggest
-from orestat.services.runtime.notices import Notice, notice
 from orestat.services.specs.base import Spec
 from orestat.services.specs.domains import DomainName
 from orestat.services.specs.ellipsoid import Angles, Oriented, Radii, check_axes, ellipsoid
@@ -22,8 +19,6 @@ else:
     Model = Literal[MODELS]
 RangeType = Literal["practical", "scale"]
 Transform = Literal["none", "log", "normal_score"]
-
-_SUBJECTS = {"none": "the values themselves", "log": "logarithms", "normal_score": "normal scores"}
 
 
 class StructureSpec(Oriented, title="Structure"):
@@ -75,7 +70,7 @@ class VariogramSpec(Oriented, title="Variogram"):
             raise ValueError("The total sill is 0. Give a nugget, or a structure with a sill.")
         return self
 
-    def resolve(self, is_2d: bool, field: str) -> Self:
+    def checked(self, is_2d: bool, field: str) -> Self:
         """Check the model against the job's dimensions, and fill in each structure's defaults."""
         spec, structures = self.oriented(field), []
         for i, given in enumerate(self.structures):
@@ -107,26 +102,18 @@ class VariogramSpec(Oriented, title="Variogram"):
                     }
                 )
             )
-        return cls(nugget=variogram.nugget, structures=structures).resolve(is_2d, "variogram")
+        return cls(nugget=variogram.nugget, structures=structures).checked(is_2d, "variogram")
 
 
 class FittedVariogram(Spec):
     """The model that a variogram job has fitted."""
 
     job: UUID
-    """The id of that job, which must have succeeded. Its model is copied into this spec."""
+    """The id of that job, whose model is copied into this spec. If it has not ended, this one
+    waits."""
     domain: DomainName | None = None
     """One of that job's domains, whose own model to take. Default: in an estimation with the
     same domains, each one's own; else the model of all its samples."""
-
-    def within(self, column: str, domain: str, catalog: Catalog, field: str) -> Self:
-        """For one domain of a column: its own model, if the job has fitted one."""
-        job = catalog.job(self.job, f"{field}.job")
-        if self.domain is None and job.spec["kind"] == "variogram" and job.result:
-            alike = (job.spec["domains"] or {}).get("column") == column
-            if alike and job.result["domains"].get(domain, {}).get("model"):
-                return self.replace(domain=domain)
-        return self
 
 
 def _choice(value: Any) -> str | None:
@@ -150,73 +137,3 @@ else:
             custom_error_message='Input should be {nugget, structures}, {job: ID} or "auto"',
         ),
     ]
-
-
-def resolve_variogram(
-    choice: VariogramChoice,
-    catalog: Catalog,
-    is_2d: bool,
-    field: str,
-    warnings: list[Notice],
-    *,
-    transform: Transform = "none",
-    length_unit: str | None = None,
-) -> VariogramSpec | Literal["auto"]:
-    """At submission: a resolved model, or "auto" for `fit_automatically` to replace in a worker.
-
-    The caller needs the variogram of the `transform` of its variable, in its data's `length_unit`.
-    """
-    if isinstance(choice, str):
-        return choice
-    if isinstance(choice, VariogramSpec):
-        return choice.resolve(is_2d, field)
-    job = catalog.job(choice.job, at := f"{field}.job")
-    if job.spec["kind"] != "variogram":
-        raise Invalid(f"That job's kind is {job.spec['kind']}. Name a variogram job.", at)
-    if job.result is None:
-        remedy = "Name one that has succeeded" if job.ended else "Wait until it has succeeded"
-        raise Invalid(f"That job's status is {job.status}. {remedy}.", at)
-    fitted = _fitted_model(job.result, choice.domain, field, warnings)
-    if length_unit not in (None, unit := job.result["length_unit"]):
-        detail = f"That job's ranges are in {unit}, and these data are in {length_unit}."
-        raise Invalid(f"{detail} Fit a variogram to data in {length_unit}.", at)
-    if job.result["dimensions"] == 2 and not is_2d:
-        detail = "That job was 2-D, so its model says nothing of the vertical, and this one is 3-D."
-        raise Invalid(f"{detail} Fit a variogram in 3-D, or give a model with three ranges.", at)
-    model = VariogramSpec.model_validate(fitted).resolve(is_2d, field)
-    _compare_transforms(job.spec["transform"], transform, model.build().sill, at, warnings)
-    return model
-
-
-def _fitted_model(
-    result: dict[str, Any], domain: str | None, field: str, warnings: list[Notice]
-) -> Any:
-    domains = result["domains"]
-    if domain is not None and domain not in domains:
-        remedy = suggest(domain, domains) if domains else "Run it again with domains."
-        raise Invalid(f"That job has no domain {quoted(domain)}. {remedy}", f"{field}.domain")
-    if (model := domains.get(domain, result)["model"]) is None:
-        detail = "That job fitted no model. Run it again with a fit, or see its warnings."
-        raise Invalid(detail, f"{field}.job")
-    if domains and domain is None:
-        detail = f"{field} is that of all domains together. Set {field}.domain for one's own."
-        warnings.append(notice("variogram_pooled", detail))
-    return model
-
-
-def _compare_transforms(
-    fitted: Transform, needed: Transform, sill: float, field: str, warnings: list[Notice]
-) -> None:
-    """Refuse a model of another transform where its sill would bias the grades, and else warn."""
-    if fitted == needed:
-        return
-    detail = (
-        f"The variogram job modeled {_SUBJECTS[fitted]}, and this job needs the variogram of"
-        f" {_SUBJECTS[needed]}."
-    )
-    remedy = f"Run it again with transform: {needed}"
-    may_be_scores = (fitted, needed) == ("none", "normal_score") and 0.5 <= sill <= 2
-    if needed != "none" and not may_be_scores:
-        raise Invalid(f"{detail} {remedy}, or give its model in full if it is meant.", field)
-    effect = "Unless its variable was transformed beforehand, variances are on the wrong scale."
-    warnings.append(notice("variogram_of_other_transform", f"{detail} {effect} {remedy}."))

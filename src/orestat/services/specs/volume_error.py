@@ -7,12 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictBool
 
 from orestat.core.resources.distribution import Distribution
 from orestat.core.resources.volume_error import VolumeError
-from orestat.services.runtime.notices import Notice, notice
-from orestat.services.specs.base import Name, Number, Spec
-
-
-def _both(value: Any) -> Any:
-    return [value, value] if type(value) in (int, float) else value
+from orestat.services.specs.base import Name, Number, Spec, as_pair
 
 
 def _some_width(factors: list[float]) -> list[float]:
@@ -31,7 +26,7 @@ ErrorLimit = Annotated[float, Field(strict=True, gt=0, le=1), BeforeValidator(_a
 Factors = Annotated[
     list[Annotated[float, Field(strict=True, ge=0, le=100)]],
     Field(min_length=2, max_length=2),
-    BeforeValidator(_both),
+    BeforeValidator(as_pair),
     AfterValidator(_some_width),
 ]
 
@@ -54,25 +49,6 @@ class IntervalSpec(Spec):
         return VolumeError(
             distribution=distribution, cutoff=self.cutoff, factors=factors, gaussian=self.gaussian
         )
-
-    def check_cutoff(self, distribution: Distribution, warnings: list[Notice]) -> None:
-        low, high = distribution.grades[[0, -1]]
-        if not low < self.cutoff <= high:
-            detail = (
-                f"The block grades run from {low:.4g} to {high:.4g}, so the cutoff of"
-                f" {self.cutoff:g} divides nothing, and a small error says nothing of the drilling."
-                " Check its unit."
-            )
-            warnings.append(notice("cutoff_outside_grades", detail))
-
-    def check_scale(self, sill: float | None, warnings: list[Notice]) -> None:
-        """`sill` is that of the variogram behind σ, if it is known."""
-        if self.gaussian and sill is not None and not 0.7 <= sill <= 1.5:
-            detail = (
-                "With gaussian, σ must be that of normal scores, whose sill is about 1. This one is"
-                f" from a variogram with a sill of {sill:.4g}: krige the scores, or remove it."
-            )
-            warnings.append(notice("sigma_not_of_scores", detail))
 
 
 class LimitsSpec(IntervalSpec):

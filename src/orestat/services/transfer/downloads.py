@@ -7,14 +7,16 @@ from uuid import UUID
 import numpy as np
 from numpy.typing import NDArray
 
-from orestat.services.data.catalog import AXES, Catalog, grid_of
+from orestat.services.data.catalog import Catalog
+from orestat.services.data.names import AXES
+from orestat.services.data.table import Table
 from orestat.services.data.wildcards import expand_columns, split_list
 from orestat.services.errors import quoted
 from orestat.services.runtime.backend import Backend
 from orestat.services.runtime.notices import Notice, collecting, counted, warn
 from orestat.services.runtime.store import columns as column_store
 from orestat.services.runtime.store.database import Database
-from orestat.services.runtime.store.tables import Collection, Table
+from orestat.services.runtime.store.tables import Collection
 from orestat.services.transfer.formats.exports.columnar import write_arrow, write_parquet
 from orestat.services.transfer.formats.exports.geoeas import write_geoeas
 from orestat.services.transfer.formats.exports.omf import write_omf
@@ -93,20 +95,18 @@ def _choose(table: Table, columns: str | None) -> list[str]:
 
 def open_source(database: Database, table: Table, names: Sequence[str]) -> Source:
     """The coordinates and the named columns of a table."""
-    grid = grid_of(table) if table.grid else None
+    grid = table.grid
     fields = dict.fromkeys(AXES, Field(np.dtype(np.float64)))
-    with database.transaction() as tx:
-        for name in dict.fromkeys(names):
-            if name not in AXES:
-                column = table.columns[name]
-                labels = column_store.labels(tx, column)
-                fields[name] = Field(np.dtype(column.dtype), labels, column.min, column.missing)
+    for name in dict.fromkeys(names):
+        if name not in AXES:
+            column, labels = table.columns[name], table.labels(name)
+            fields[name] = Field(np.dtype(column.dtype), labels, column.min, column.missing)
 
     def read(names: Sequence[str], start: int, stop: int) -> list[NDArray[Any]]:
         made = {}
         if grid and not set(AXES).isdisjoint(names):
             made = dict(zip(AXES, grid.centroids(start, stop).T.copy(), strict=True))
-        with database.transaction() as tx:
+        with database.reading() as tx:
             return [
                 made[name]
                 if name in made

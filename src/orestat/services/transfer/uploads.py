@@ -3,12 +3,14 @@
 from uuid import uuid4
 
 from orestat.core.series import Series
-from orestat.services.data.catalog import AXES
+from orestat.services.data.names import AXES, meaning_by_name
 from orestat.services.runtime.backend import Backend
 from orestat.services.runtime.notices import collecting
-from orestat.services.runtime.store import columns, tables
-from orestat.services.runtime.store.tables import Heading, Table
-from orestat.services.specs.grid import GridSpec
+from orestat.services.runtime.store import columns, lineage, tables
+from orestat.services.runtime.store.columns import NewColumn
+from orestat.services.runtime.store.database import Transaction
+from orestat.services.runtime.store.tables import Heading, StoredTable
+from orestat.services.specs.base import Spec
 from orestat.services.transfer.formats.raw import RawTable
 from orestat.services.transfer.ingest import blocks
 from orestat.services.transfer.ingest.datasets import Files, read_dataset
@@ -18,7 +20,7 @@ from orestat.services.transfer.ingest.points import read_points
 
 def create_dataset(
     backend: Backend, name: str, source: Files | RawTable, options: TableOptions
-) -> Table:
+) -> StoredTable:
     with collecting() as warnings:
         if isinstance(source, RawTable):
             points = read_points(source, options, backend.settings)
@@ -35,15 +37,16 @@ def create_dataset(
         warnings=warnings,
     )
     contents = {axis: Series(points.xyz[:, i]) for i, axis in enumerate(AXES)} | points.columns
+    meanings = {name: meaning_by_name(name, series, heading) for name, series in contents.items()}
     with backend.database.transaction() as tx:
-        attached = columns.add(tx, points.attachments, "attachment")
-        tables.insert(tx, heading, columns.add(tx, contents), attached)
-        return tables.get(tx, heading.collection, heading.id)
+        attached = columns.attach(tx, points.attachments)
+        tables.insert(tx, heading, columns.add(tx, contents, meanings), attached)
+        return _recorded(tx, heading, options)
 
 
 def create_block_model(
     backend: Backend, name: str, source: bytes, options: BlockModelOptions
-) -> Table:
+) -> StoredTable:
     whole = options.grid.build() if options.grid and options.grid.count else None
     with collecting() as warnings:
         points = read_points(source, options, backend.settings, whole)
@@ -55,15 +58,26 @@ def create_block_model(
         name=name,
         rows=grid.blocks,
         length_unit=points.length_unit,
-        grid=GridSpec.of(grid).model_dump(),
+        grid=grid,
         roles=points.roles,
         warnings=warnings,
     )
     ids = {name: uuid4() for name in points.columns}
+    new = {
+        ids[name]: NewColumn.like(series, name, meaning_by_name(name, series, heading))
+        for name, series in points.columns.items()
+    }
     with backend.database.transaction() as tx:
-        columns.create(tx, {ids[name]: series for name, series in points.columns.items()})
+        columns.create(tx, new)
         for start, name, series in blocks.spread(points.columns, numbers, grid.blocks):
             columns.write(tx, start, {ids[name]: series})
         columns.seal(tx, list(ids.values()), heading.rows)
         tables.insert(tx, heading, ids, {})
-        return tables.get(tx, heading.collection, heading.id)
+        return _recorded(tx, heading, options)
+
+
+def _recorded(tx: Transaction, heading: Heading, options: Spec) -> StoredTable:
+    """The table, once its upload is the first step of a lineage."""
+    given = options.model_dump(mode="json", exclude_unset=True, by_alias=True)
+    lineage.add_upload(tx, heading.id, heading.name, given, heading.warnings)
+    return tables.get(tx, heading.collection, heading.id)

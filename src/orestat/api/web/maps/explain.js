@@ -1,6 +1,6 @@
 // The samples and weights behind one block.
 
-import { get } from "../shell/api.js";
+import { get, getOrNull } from "../shell/api.js";
 import { element, facts, table } from "../shell/dom.js";
 import { counted, number } from "../shell/format.js";
 
@@ -10,6 +10,7 @@ const MOST_ROWS = 200;
 export async function explain(jobs, place, signal) {
   let found = null;
   for (const job of jobs.filter(({ kind }) => kind === "estimation")) {
+    if (!(await getOrNull(`v1/jobs/${job.id}`, signal))) break; // it was deleted
     found = { job, ...(await get(`v1/jobs/${job.id}/explain`, place, signal)) };
     if (found.block.reason !== "not_selected") break;
   }

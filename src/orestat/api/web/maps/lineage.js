@@ -1,44 +1,38 @@
 // The jobs that made the columns of a block model.
 
-import { getOrNull } from "../shell/api.js";
+import { get, getOrNull } from "../shell/api.js";
 import { loadSamples } from "../tables/samples.js";
 
-const DEEPEST = 20;
-
-/** Its job, the job of the model that that one added to, and so on. A deletion ends the line. */
+/** Those that worked on its blocks, newest first. A job that was deleted is still among them. */
 export async function lineage(model, signal) {
-  const jobs = [];
-  for (let made = model; made?.job && jobs.length < DEEPEST;) {
-    const job = await getOrNull(`v1/jobs/${made.job}`, signal);
-    if (!job) break;
-    jobs.push(job);
-    const parent = job.spec.target?.block_model ?? job.spec.block_model;
-    made = parent && (await getOrNull(`v1/block-models/${parent}`, signal));
-  }
-  return jobs;
-}
-
-const ESTIMATED =
-  /^(estimate|variance|samples|pass|holes|nearest|mean_distance|efficiency|slope|negative_weights|reason)$/;
-const SIMULATED = /^(r\d+|mean|conditional_variance|p[\d.]+|above_.+)$/;
-const GRADE = /^(estimate|r\d+|mean|p[\d.]+)$/;
-
-function suffix({ spec }, column) {
-  const prefix = `${spec.output ?? spec.variable}_`;
-  return column.startsWith(prefix) ? column.slice(prefix.length) : "";
+  const { steps } = await get(`v1/block-models/${model.id}/lineage`, {}, signal);
+  return steps
+    .filter(({ spec }) => spec?.block_model || spec?.target?.block_model || spec?.target?.grid)
+    .map((step) => ({ ...step, id: step.job }))
+    .reverse();
 }
 
 /** The estimations and simulations that wrote a column, newest first. Failing that, any. */
 export function makers(jobs, column) {
-  const suffixes = { estimation: ESTIMATED, simulation: SIMULATED };
-  const sampled = jobs.filter(({ kind }) => kind in suffixes);
-  const own = sampled.filter((job) => suffixes[job.kind].test(suffix(job, column)));
+  const sampled = jobs.filter(({ kind }) => kind === "estimation" || kind === "simulation");
+  const own = sampled.filter((job) => column && wrote(job, column));
   return own.length ? own : sampled;
+}
+
+const ROLES = {
+  estimation: ["estimate", "variance", "diagnostic"],
+  simulation: ["realization", "mean", "variance", "quantile", "probability"],
+};
+
+function wrote({ kind, spec }, { name, role }) {
+  const prefix = `${spec.output ?? spec.variable}_`;
+  return name.startsWith(prefix) && ROLES[kind].includes(role);
 }
 
 /** Whether the column is in the unit of the job's samples, so that one scale serves both. */
 export function holdsGrades(job, column) {
-  return GRADE.test(suffix(job, column));
+  const isGrade = ["estimate", "realization", "mean", "quantile"].includes(column.role);
+  return isGrade && column.variable === job.spec.variable;
 }
 
 /** Every sample of the job's dataset that has its variable; null if they can't be had. */

@@ -92,7 +92,7 @@ class Viewer {
       "div.toolbar",
       field("Column", this.column),
       !this.grid.flat && [field("View", this.axis), element("div.stepper", layer)],
-      makers(this.jobs, "").length > 0 && element("label.check", this.overlay, "Samples"),
+      makers(this.jobs).length > 0 && element("label.check", this.overlay, "Samples"),
     );
     const keys = KEYS.slice(this.grid.flat ? 2 : 0).map(([key, use]) =>
       element("span", element("kbd", key), ` ${use}`),
@@ -163,13 +163,13 @@ class Viewer {
     this.loading = true;
     this.node.ariaBusy = "true";
     await attempt(this.outlet, async () => {
-      const [job] = makers(this.jobs, name);
+      const [job] = makers(this.jobs, this.described(name));
       const [slice, scale, samples] = await Promise.all([
         this.layers.layer(...asked),
         this.scale(name),
         job && this.samplesFor(job),
       ]);
-      const graded = Boolean(job) && holdsGrades(job, name);
+      const graded = Boolean(job) && holdsGrades(job, this.described(name));
       this.shown = { slice, scale, samples, graded, image: blockImage(slice, scale) };
       fill(this.outlet);
       fill(this.readout);
@@ -190,6 +190,10 @@ class Viewer {
       this.scales.set(name, scaleFor(column, await this.layers.survey(name), recolor));
     }
     return this.scales.get(name);
+  }
+
+  described(name) {
+    return this.model.columns.find((column) => column.name === name);
   }
 
   async samplesFor(job) {
@@ -281,7 +285,7 @@ class Viewer {
     const reply = element("div.stack", element("p.waiting", "Looking up the samples…"));
     fill(this.answer, reply);
     await attempt(reply, async () => {
-      const jobs = makers(this.jobs, this.column.value);
+      const jobs = makers(this.jobs, this.described(this.column.value));
       const found = await explain(jobs, this.grid.place(this.cell), this.signal);
       if (question !== this.question) return;
       this.explained = found;

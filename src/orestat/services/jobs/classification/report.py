@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 
-from orestat.services.jobs.classification.spec import ClassificationResult, ClassificationSpec
+from orestat.services.jobs.classification.result import ClassificationResult
+from orestat.services.jobs.classification.spec import ClassificationSpec
+from orestat.services.modeling.rules.square import SquareRule
 from orestat.services.reporting.figures import maps
 from orestat.services.reporting.figures.marks import Chart
 from orestat.services.reporting.figures.words import number, percent, plain, series
 from orestat.services.reporting.kind import Report, Sheet, figure
 from orestat.services.runtime.notices import counted
-from orestat.services.specs.rule import SquareRule
 
 _CATEGORIES = ("measured", "indicated", "inferred")
 
@@ -55,7 +56,7 @@ class ClassificationReport(Report[ClassificationSpec, ClassificationResult]):
 
     @figure("The categories in plan and, in 3-D, in section.")
     def categories(self) -> Chart:
-        return maps.plan_and_section(self.catalog, self.made, self.spec.output)
+        return maps.plan_and_section(self.made, self.spec.output)
 
 
 REPORT = ClassificationReport

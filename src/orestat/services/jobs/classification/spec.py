@@ -1,13 +1,13 @@
 """What a `classification` job is asked, and what it answers."""
 
 from typing import Annotated, Any, Literal
-from uuid import UUID
 
 from pydantic import BeforeValidator, ConfigDict, Field, StrictBool
 
-from orestat.services.jobs.kind import JobSpec, Result
-from orestat.services.specs.base import Name
-from orestat.services.specs.rule import Rule, SquareRule
+from orestat.services.modeling.rules.rules import Rule
+from orestat.services.modeling.rules.square import SquareRule
+from orestat.services.specs.base import JobSpec, Name
+from orestat.services.specs.references import TableId
 from orestat.services.specs.where import Where
 
 _EXAMPLE: dict[str, Any] = {
@@ -33,7 +33,7 @@ class ClassificationSpec(JobSpec, title="Classification"):
 
     kind: Literal["classification"]
     """Names this kind of job."""
-    block_model: UUID
+    block_model: TableId
     """The id of an estimated or simulated block model."""
     variable: Name | None = None
     """The V of its columns V_estimate and V_variance, or V_r*. Default: the only one."""
@@ -56,51 +56,3 @@ class ClassificationSpec(JobSpec, title="Classification"):
     """The name of the new column."""
     overwrite: StrictBool = False
     """If the model has categories under that name, replace them in the selected blocks."""
-
-
-class Thresholds(Result):
-    """The most that a block of each category may have of the `measure`; null for no limit."""
-
-    measured: float | None
-    """In the measure's unit."""
-    indicated: float | None
-    """In the measure's unit."""
-    inferred: float | None
-    """In the measure's unit."""
-
-
-class ClassificationSummary(Result):
-    """Numbers of blocks."""
-
-    measured: int
-    """How many are measured."""
-    indicated: int
-    """How many are indicated."""
-    inferred: int
-    """How many are inferred."""
-    unclassified: int
-    """How many have a grade and no category: beyond the limit for inferred, or with no measure."""
-    unestimated: int
-    """How many have no grade, and so no category."""
-    not_selected: int
-    """How many fail `where`."""
-    upgraded: int
-    """How many the smoothing moved to a surer category."""
-    downgraded: int
-    """How many it moved to a less sure one."""
-
-
-class ClassificationResult(Result):
-    """The block model with a column of categories: measured, indicated, inferred or missing."""
-
-    block_model: UUID
-    """The id of the block model made."""
-    measure: str
-    """What the rule compares: `kriging_variance` (of logarithms, after lognormal kriging),
-    `relative_variance`, `distance`, `spacing`, `sigma` or `relative_spread`."""
-    thresholds: Thresholds | None
-    """Those used; null if they differ by domain."""
-    domains: dict[str, Thresholds]
-    """Those of each domain, if the square rule has domains."""
-    summary: ClassificationSummary
-    """How many blocks each category has."""

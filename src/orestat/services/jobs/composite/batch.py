@@ -1,6 +1,6 @@
 """The composites of some whole holes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,14 +11,15 @@ from orestat.core.drillholes.averaging import Shares
 from orestat.core.drillholes.cutting import Cut, cut_by_bench, cut_by_length, find_runs
 from orestat.core.drillholes.intervals import Intervals, shared_lengths, slack
 from orestat.core.series import Series
-from orestat.services.data.catalog import AXES
 from orestat.services.data.holes import Holes
+from orestat.services.data.names import AXES
+from orestat.services.data.selection import Chunk
 from orestat.services.errors import quoted
 from orestat.services.jobs.composite.columns import length_of
 from orestat.services.jobs.composite.spec import CompositeSpec
-from orestat.services.jobs.composite.summary import Account, Finding, Tally
-from orestat.services.runtime.notices import EXAMPLES
-from orestat.services.specs.where import select
+from orestat.services.jobs.composite.summary import Account, Tally
+from orestat.services.modeling.flagged import Flagged
+from orestat.services.specs.base import filled
 
 _UNSELECTED = -1
 
@@ -30,22 +31,16 @@ class _Averaged(NamedTuple):
 
 
 class Batch:
-    """`read` gives the rows of a column. `sampled` names the sampled lengths of variables that
-    are composited already, and `usual_weight` stands in where a whole run has no weight."""
+    """`sampled` names the sampled lengths of variables that are composited already."""
 
     def __init__(
-        self,
-        spec: CompositeSpec,
-        read: Callable[[str], Series],
-        holes: Holes,
-        sampled: Mapping[str, str],
-        usual_weight: float,
+        self, spec: CompositeSpec, chunk: Chunk, holes: Holes, sampled: Mapping[str, str]
     ) -> None:
-        self._spec, self._read, self._holes = spec, read, holes
-        self._sampled, self._usual_weight = sampled, usual_weight
-        self._findings: dict[str, Finding] = {}
+        self._spec, self._chunk, self._holes, self._sampled = spec, chunk, holes, sampled
+        self._read = read = chunk.read
+        self._flagged = Flagged()
         self._rows = Intervals(*(read(name).values for name in ("hole", "from", "to")))
-        self._selected = select(spec.where, read, len(self._rows))
+        self._selected = chunk.selected
         codes = np.zeros(len(self._rows), np.int64)
         if spec.domain:
             codes = np.unique(read(spec.domain).values, return_inverse=True)[1]
@@ -99,27 +94,26 @@ class Batch:
         return Intervals(pieces.holes[first], pieces.tops[first], bottoms)
 
     def _note(self, key: str, flags: Flags, where: Intervals) -> None:
-        if len(found := np.flatnonzero(flags)):
-            names, some = self._holes.names, where[found[:EXAMPLES]]
-            examples = [
-                f"hole {quoted(names[hole])}, {top:.10g} to {bottom:.10g}"
-                for hole, top, bottom in zip(some.holes, some.tops, some.bottoms, strict=True)
-            ]
-            self._findings[key] = Finding(count=len(found), examples=examples)
+        def describe(i: int) -> str:
+            hole = quoted(self._holes.names[where.holes[i]])
+            return f"hole {hole}, {where.tops[i]:.10g} to {where.bottoms[i]:.10g}"
+
+        self._flagged.note(key, flags, describe)
 
     @cached_property
     def _weights(self) -> tuple[Floats, Floats, Flags]:
         """The weight of each row; of each composite's gaps; and which rows had none.
 
-        What has no weight gets the mean of its run, so that its metal is not lost.
+        What has no weight gets the mean of its run, so that its metal is not lost; or else
+        that of the dataset.
         """
-        assert self._spec.weight is not None
-        given = self._read(self._spec.weight).values.astype(np.float64)
+        name = filled(self._spec.weight)
+        given, usual = self._chunk.numbers(name), self._chunk.table.columns[name].mean
         known = given >= 0
         lengths = self._rows.lengths * known
         totals = np.bincount(self._run_of_row, lengths)
         sums = np.bincount(self._run_of_row, lengths * np.where(known, given, 0))
-        means = np.divide(sums, totals, np.full(len(sums), self._usual_weight), where=totals > 0)
+        means = np.divide(sums, totals, np.full(len(sums), usual), where=totals > 0)
         of_runs = means[self._run_of_row]
         whole = self._sum(self._cut.pieces.lengths * of_runs[self._first_rows][self._cut.runs])
         self._note("weightless", self._selected & (given == 0), self._rows)
@@ -127,7 +121,7 @@ class Batch:
 
     def _average(self, name: str) -> _Averaged:
         spec, shares = self._spec, self._shares
-        raw = self._read(name).values.astype(np.float64)
+        raw = self._chunk.numbers(name)
         known = ~np.isnan(raw) & self._selected
         raw = np.where(known, raw, 0)
         cap = spec.cap_of(name)
@@ -139,8 +133,8 @@ class Batch:
         lengths = masses = shares.total(cover)
         full, weighted = self._lengths, cover
         if spec.weight and spec.weight != name:
-            weights, of_gaps, filled = self._weights
-            self._note(f"unweighted:{name}", filled & known, self._rows)
+            weights, of_gaps, assumed = self._weights
+            self._note(f"unweighted:{name}", assumed & known, self._rows)
             weighted = cover * weights
             masses, full = shares.total(weighted), shares.total(weights) + of_gaps
         metal, margin = shares.total(weighted * grades), slack(self._spans.bottoms)
@@ -181,7 +175,7 @@ class Batch:
             short=int((self._short & self._kept).sum()),
             length=self._lengths[self._kept].sum(),
             accounts={name: average.account for name, average in self._averages.items()},
-            findings=self._findings,
+            flagged=self._flagged,
         )
 
     def columns(self, carried: Sequence[str]) -> dict[str, Series]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from orestat.services.jobs.composite.job import CompositeResult
+from orestat.services.jobs.composite.result import CompositeResult
 from orestat.services.jobs.composite.spec import CompositeSpec
 from orestat.services.reporting.figures.distributions import histograms, some_values
 from orestat.services.reporting.figures.marks import Chart
@@ -44,15 +44,14 @@ class CompositeReport(Report[CompositeSpec, CompositeResult]):
 
     @figure("Grades and lengths, before and after.")
     def histogram(self) -> Chart:
-        holes, plots = self.catalog.table("dataset", self.spec.dataset), []
+        holes, plots = self.catalog.dataset(self.spec.dataset), []
         tables = {"Composites": self.made, "All intervals": holes}
         for name in list(self.result.metal)[:_MOST_VARIABLES]:
-            named = {label: some_values(self.catalog, t, name) for label, t in tables.items()}
+            named = {label: some_values(t, name) for label, t in tables.items()}
             plots.append(histograms(name, named))
         lengths = {
-            "Composites": some_values(self.catalog, self.made, "length"),
-            "All intervals": self.catalog.read(holes, "to").values
-            - self.catalog.read(holes, "from").values,
+            "Composites": some_values(self.made, "length"),
+            "All intervals": holes.read("to").values - holes.read("from").values,
         }
         return Chart([*plots, histograms(f"Length ({self.unit})", lengths)])
 

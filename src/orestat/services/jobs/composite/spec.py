@@ -1,13 +1,21 @@
 """What a `composite` job is asked."""
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
-from uuid import UUID
 
 from pydantic import AliasChoices, ConfigDict, Field, field_validator, model_validator
 
 from orestat.core.drillholes.cutting import Residual
-from orestat.services.jobs.kind import JobSpec
-from orestat.services.specs.base import Coordinate, Length, Name, Number, Spec, as_list, either
+from orestat.services.specs.base import (
+    Coordinate,
+    JobSpec,
+    Length,
+    Name,
+    Number,
+    Spec,
+    as_list,
+    either,
+)
+from orestat.services.specs.references import TableId
 from orestat.services.specs.where import Where
 
 if TYPE_CHECKING:
@@ -43,7 +51,7 @@ class CompositeSpec(JobSpec, title="Composite"):
 
     kind: Literal["composite"]
     """Names this kind of job."""
-    dataset: UUID
+    dataset: TableId
     """The id of the drillholes."""
     length: Support | None = None
     """The length of a composite down the hole, in the data's length unit; or "hole" for one 2-D

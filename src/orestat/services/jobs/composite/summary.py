@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Sequence
-
-from pydantic import BaseModel
+from dataclasses import dataclass, fields
 
 from orestat.services.errors import quoted
-from orestat.services.jobs.composite.spec import CompositeSpec
-from orestat.services.jobs.kind import Result
-from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.jobs.composite.result import CompositeSummary, MetalBalance
+from orestat.services.modeling.flagged import Flagged
+from orestat.services.runtime.notices import counted, warn
 
 
-class Account(BaseModel):
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Account:
     """One variable's sums over some holes. A mass is a length times its weight."""
 
     samples: int
@@ -27,69 +27,16 @@ class Account(BaseModel):
     residuals: float
 
 
-class Finding(BaseModel):
-    count: int
-    examples: list[str]
-
-
-class Tally(BaseModel):
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Tally:
     intervals: int
     holes: int
     composites: int
     short: int
     length: float
     accounts: dict[str, Account]
-    findings: dict[str, Finding]
+    flagged: Flagged
     """By a key of `_WARNINGS`, followed by a colon and the variable if it concerns one."""
-
-
-class MetalLost(Result):
-    """Where the difference between the metal in and out went, in the same unit."""
-
-    cap: float
-    """Cut off by `cap`."""
-    coverage: float
-    """In composites that are sampled over less than `min_coverage`."""
-    residuals: float
-    """In residuals that were dropped."""
-
-
-class MetalBalance(Result):
-    """One variable before and after. Metal is grade times sampled length, times any `weight`."""
-
-    samples: int
-    """How many selected intervals have a value."""
-    composites: int
-    """How many composites have one."""
-    length_in: float
-    """The sampled length of the intervals, in the data's length unit."""
-    length_out: float
-    """That of the composites, with whatever was counted as zero."""
-    mean_in: float | None
-    """The mean of the intervals, weighted by length and any `weight`, in the variable's unit."""
-    mean_out: float | None
-    """The mean of the composites, weighted likewise."""
-    metal_in: float
-    """The metal in the intervals, before any cap."""
-    metal_out: float
-    """The metal in the composites."""
-    lost: MetalLost
-    """The difference, by cause."""
-
-
-class CompositeSummary(Result):
-    """What went in and what came out."""
-
-    holes: int
-    """How many holes have a composite."""
-    intervals: int
-    """How many rows of the drillholes were selected."""
-    composites: int
-    """How many rows the new dataset has."""
-    residuals: int
-    """How many of those are cut short by a contact or an end of their hole."""
-    mean_length: float
-    """The mean length of a composite, in the data's length unit."""
 
 
 _WARNINGS = {
@@ -134,12 +81,12 @@ def summarize(tallies: Sequence[Tally]) -> CompositeSummary:
     )
 
 
-def balances(spec: CompositeSpec, tallies: Sequence[Tally]) -> dict[str, MetalBalance]:
-    return {name: _balance([t.accounts[name] for t in tallies]) for name in spec.variables or ()}
+def balances(tallies: Sequence[Tally]) -> dict[str, MetalBalance]:
+    return {name: _balance([t.accounts[name] for t in tallies]) for name in tallies[0].accounts}
 
 
 def _balance(accounts: Sequence[Account]) -> MetalBalance:
-    sums = {f: math.fsum(getattr(account, f) for account in accounts) for f in Account.model_fields}
+    sums = {f.name: math.fsum(getattr(one, f.name) for one in accounts) for f in fields(Account)}
     means = {
         f"mean_{side}": sums[f"metal_{side}"] / mass if (mass := sums[f"mass_{side}"]) else None
         for side in ("in", "out")
@@ -147,15 +94,13 @@ def _balance(accounts: Sequence[Account]) -> MetalBalance:
     return MetalBalance.model_validate(sums | means | {"lost": sums})
 
 
-def warn(tallies: Sequence[Tally], metal: dict[str, MetalBalance], warnings: list[Notice]) -> None:
-    for key in dict.fromkeys(key for tally in tallies for key in tally.findings):
-        found = [tally.findings[key] for tally in tallies if key in tally.findings]
+def warn_of_composites(flagged: Flagged, metal: dict[str, MetalBalance]) -> None:
+    for key, count in flagged.counts.items():
         topic, _, name = key.partition(":")
-        (code, noun, detail), count = _WARNINGS[topic], sum(finding.count for finding in found)
-        share = ""
+        (code, noun, detail), share = _WARNINGS[topic], ""
         if name and (whole := metal[name].metal_in) > 0:
             share = (
                 f" That leaves out {100 * metal[name].lost.coverage / whole:.2g} % of the metal."
             )
         detail = detail.format(count=counted(count, noun), name=quoted(name), share=share)
-        warnings.append(notice(code, detail, count, (e for f in found for e in f.examples)))
+        warn(code, detail, count, flagged.examples[key])

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orestat.core.arrays import Flags, Floats, Integers
-from orestat.core.geometry.grid import Grid
+from orestat.core.progress import KeepAlive
 from orestat.core.series import NO_LABEL
 from orestat.services.data.catalog import Catalog
+from orestat.services.data.selection import Chunk
+from orestat.services.data.table import Table
 from orestat.services.jobs.domaining.spec import BlockRule, DomainingSpec
-from orestat.services.runtime.notices import Notice
-from orestat.services.runtime.store.tables import Table
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +50,7 @@ class Coder(ABC):
         """The values that the output can take: text, or numbers."""
 
     @abstractmethod
-    def resolve(self, target: Table | None, warnings: list[Notice]) -> DomainingSpec:
+    def check(self, target: Table | None) -> DomainingSpec:
         """Check the inputs against each other and a stored target, and fill in their defaults."""
 
     @abstractmethod
@@ -61,13 +61,15 @@ class Coder(ABC):
     def points(self, xyz: Floats) -> Coded: ...
 
     @abstractmethod
-    def blocks(
-        self, grid: Grid, start: int, xyz: Floats, report_progress: Callable[[], None]
-    ) -> Coded:
-        """The run of blocks from `start` that has the centroids `xyz`."""
+    def blocks(self, chunk: Chunk, keep_alive: KeepAlive) -> Coded: ...
 
     @abstractmethod
     def memory(self) -> int: ...
+
+    @property
+    def codes_inside(self) -> int | None:
+        """How many of the first codes stand for being in a domain; None if all do."""
+        return None
 
     def volumes(self) -> list[float]:
         """Those of the solids behind the first codes."""

@@ -1,166 +1,133 @@
 """The `domaining` job: points and blocks coded by solids, surfaces or the nearest sample."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
-from uuid import UUID
 
 import numpy as np
+from numpy.typing import NDArray
 
-from orestat.core.series import NO_LABEL, Series
-from orestat.services.data.catalog import AXES
+from orestat.core.progress import ReportProgress
+from orestat.core.series import NO_LABEL
+from orestat.services.data.geometry import Span
+from orestat.services.data.names import AXES, LONGEST_NAME
+from orestat.services.data.selection import Selection
+from orestat.services.data.writer import ColumnWriter
 from orestat.services.errors import Invalid, listed, quoted
 from orestat.services.jobs.domaining.coder import Coder
 from orestat.services.jobs.domaining.meshes import BySolids, BySurfaces
 from orestat.services.jobs.domaining.nearest import ByNearest
+from orestat.services.jobs.domaining.result import DomainingResult
 from orestat.services.jobs.domaining.spec import DomainingSpec
-from orestat.services.jobs.domaining.summary import DomainingSummary, summarize, tally
-from orestat.services.jobs.kind import (
-    JobKind,
-    NewTable,
-    Outcome,
-    Output,
-    Plan,
-    ReportProgress,
-    Result,
-    divide,
-)
-from orestat.services.runtime.notices import Notice, notice
-from orestat.services.specs.target import Target
-from orestat.services.specs.where import select
+from orestat.services.jobs.domaining.summary import CodingTally, summarize, tally
+from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan
+from orestat.services.modeling.division import divide
+from orestat.services.modeling.targets import Target, open_target, stored_target
+from orestat.services.runtime.notices import warn
+from orestat.services.runtime.store.columns import NewColumn
+from orestat.services.runtime.store.meanings import Meaning
+from orestat.services.specs.base import filled
 
-_STRUCTURAL = {
-    "drillholes": {"hole", "from", "to"},
-    "surface": {f"{axis}{corner}" for axis in AXES for corner in "123"},
-}
+_CORNERS = {f"{axis}{corner}" for axis in AXES for corner in "123"}
+"""The columns of a surface."""
 
 
-class DomainingResult(Result):
-    """The target with the column V and, for blocks, V_fraction. With several solids, blocks also
-    have V_fraction_<code> for each."""
-
-    block_model: UUID | None = None
-    """The id of the block model made, if the target was a grid or a block model."""
-    dataset: UUID | None = None
-    """The id of the dataset made, if the target was a dataset."""
-    summary: DomainingSummary
-    """Counts and volumes by code, with each solid's own volume."""
+@dataclass(frozen=True, kw_only=True)
+class ResolvedDomaining:
+    name: str
+    coder: Coder
+    writer: ColumnWriter
+    """Of the codes, and then any fractions."""
+    stored: NDArray[Any]
+    """What is written for each of the coder's codes; and last, for `NO_LABEL` to find, a blank."""
 
 
-class Domaining(JobKind[DomainingSpec]):
-    spec_type, result_type = DomainingSpec, DomainingResult
+class Domaining(JobKind[DomainingSpec, ResolvedDomaining, Span, CodingTally]):
+    result_type = DomainingResult
 
-    def resolve(self, warnings: list[Notice]) -> DomainingSpec:
-        coder, given = self._coder, self.spec.target
-        stored = None if given.grid else given.open(self.catalog, coder.source).table
-        spec = coder.resolve(stored, warnings)
-        target = given.resolve(self.catalog, coder.source, coder.extent(), self.settings, warnings)
-        self.spec = spec.replace(target=target)
-        if self.spec.rule != "centroid" and not self._target.grid:
+    def _coder(self, spec: DomainingSpec) -> Coder:
+        way = ByNearest if spec.nearest else BySolids if spec.solids else BySurfaces
+        return way(spec, self.catalog)
+
+    def _target(self, spec: DomainingSpec, coder: Coder) -> Target:
+        return open_target(spec.target, self.catalog, self.settings, coder.source, coder.extent())
+
+    def check(self, spec: DomainingSpec) -> DomainingSpec:
+        coder = self._coder(spec)
+        spec = coder.check(stored_target(spec.target, self.catalog))
+        target = self._target(spec, coder)
+        if spec.rule != "centroid" and not target.table.geometry.dimensions:
             raise Invalid("A dataset's points have no size. Remove it, or use a grid.", "rule")
-        self._check_names(warnings)
-        return self.spec
+        _check_names(spec, _writer(spec, coder, target))
+        return spec.replace(target=target.spec)
 
-    def _check_names(self, warnings: list[Notice]) -> None:
-        table, output, overwrite = self._target.table, self._output, self.spec.overwrite
-        if output in AXES or output in _STRUCTURAL.get(table.kind, ()):
-            raise Invalid(f"{quoted(output)} locates the rows. Choose another output.", "output")
-        if max(map(len, [output, *self._fractions])) > 200:
-            raise Invalid("A column's name would pass 200 characters. Shorten it.", "output")
-        self._target.check_names(self._fractions, overwrite)
-        if (old := table.columns.get(output)) is None:
-            return
-        if not overwrite:
-            self._target.check_names([output], overwrite)
-        if self.spec.target.where and old.text == isinstance(self._coder.codes, np.ndarray):
-            raise Invalid(
-                f"{quoted(output)} holds {'text' if old.text else 'numbers'} and the new codes do"
-                " not, so they cannot share a column. Choose another output.",
-                "output",
-            )
-        if stale := [
-            name
-            for name in table.columns
-            if name.startswith(f"{output}_fraction_") and name not in self._fractions
-        ]:
-            detail = f"Kept {listed(stale)} as an earlier coding left them."
-            warnings.append(notice("fractions_kept", detail, len(stale), stale))
-
-    def plan(self) -> Plan:
-        fractions = {name: self._target.layout(name, np.float64) for name in self._fractions}
-        shares = divide(self._target.table.rows, self._coder.seconds_per_row)
-        return Plan(shares, {self._output: self._values[:0]} | fractions)
-
-    def run_part(self, share: Any, report_progress: ReportProgress) -> Output:
-        (start, stop), coder, table = share, self._coder, self._target.table
-
-        def read(name: str) -> Series:
-            return self.catalog.read(table, name, start, stop)
-
-        xyz = self.catalog.coordinates(table, start, stop)
-        selected = select(self._target.where, read, len(xyz))
-        columns = {}
-        if grid := self._target.grid:
-            coded = coder.blocks(grid, start, xyz, lambda: report_progress(0.5))
-            assert coded.fraction is not None
-            shares = [coded.fraction, *(() if coded.shares is None else coded.shares)]
-            columns = dict(zip(self._fractions, map(Series, shares), strict=False))
-        else:
-            coded = coder.points(xyz)
-        columns = {self._output: self._values[coded.codes]} | columns
-        if self._target.where:
-            for name, new in columns.items():
-                old = read(name).values if name in table.columns else new.blank
-                columns[name] = Series(np.where(selected, new.values, old), new.labels)
-        return Output(tally(coded, len(self._values) - 1, xyz, selected), start, columns)
-
-    def finish(self, tallies: Sequence[Any], warnings: list[Notice]) -> Outcome:
-        target = self._target
-        summary = summarize(tallies, self._coder, target, warnings)
-        heading = target.heading(self.spec.name or f"{target.table.name} by {self._output}"[:200])
-        result = DomainingResult(summary=summary, **{str(heading.collection): heading.id})
-        made = [self._output, *self._fractions]
-        return Outcome(result, NewTable(heading, parent=target.table, made=made))
-
-    def memory(self) -> int:
-        return self._coder.memory()
-
-    @property
-    def _output(self) -> str:
-        assert self.spec.output is not None
-        return self.spec.output
-
-    @property
-    def _fractions(self) -> list[str]:
-        if not self._target.grid:
-            return []
-        codes = self.spec.priority or []
-        total = f"{self._output}_fraction"
-        return [total, *(f"{total}_{code}" for code in codes if len(codes) > 1)]
-
-    @cached_property
-    def _values(self) -> Series:
-        """What is stored for each of the coder's codes; and last, for `NO_LABEL` to find, a blank.
-
-        The labels of a column that is partly overwritten keep their numbers.
-        """
-        codes, table = self._coder.codes, self._target.table
+    def resolve(self, spec: DomainingSpec) -> ResolvedDomaining:
+        coder = self._coder(spec)
+        target, codes = self._target(spec, coder), coder.codes
         if isinstance(codes, np.ndarray):
-            return Series(np.append(codes, np.nan))
-        partly = self._target.where and self._output in table.columns
-        old = self.catalog.read(table, self._output, 0, 1).labels if partly else None
-        numbers = {label: n for n, label in enumerate(dict.fromkeys([*(old or ()), *codes]))}
-        return Series(np.array([*map(numbers.get, codes), NO_LABEL], np.int32), list(numbers))
+            stored = np.append(codes, np.nan)
+        else:
+            stored = np.append(np.arange(len(codes)), NO_LABEL).astype(np.int32)
+        return ResolvedDomaining(
+            name=spec.name or f"{target.table.name} by {spec.output}",
+            coder=coder,
+            writer=_writer(spec, coder, target),
+            stored=stored,
+        )
 
-    @cached_property
-    def _coder(self) -> Coder:
-        if self.spec.nearest:
-            return ByNearest(self.spec, self.catalog, self.spec.nearest)
-        return (BySolids if self.spec.solids else BySurfaces)(self.spec, self.catalog)
+    def plan(self, job: ResolvedDomaining) -> Plan[Span]:
+        spans = divide(job.writer.target.table.rows, job.coder.seconds_per_row)
+        return Plan(spans, job.writer.columns.values())
 
-    @cached_property
-    def _target(self) -> Target:
-        return self.spec.target.open(self.catalog, self._coder.source)
+    def run_part(
+        self, job: ResolvedDomaining, part: Span, report_progress: ReportProgress
+    ) -> Output[CodingTally]:
+        chunk, (output, *fractions) = job.writer.target.chunk(part), job.writer.names
+        if fractions:
+            coded = job.coder.blocks(chunk, lambda: report_progress(0.5))
+        else:
+            coded = job.coder.points(chunk.xyz)
+        columns = {output: job.stored[np.where(chunk.selected, coded.codes, NO_LABEL)]}
+        shares = [coded.fraction, *(() if coded.shares is None else coded.shares)]
+        for name, share in zip(fractions, shares, strict=False):
+            columns[name] = np.where(chunk.selected, filled(share), np.nan)
+        counts = tally(coded, len(job.stored) - 1, chunk)
+        return Output(counts, job.writer.write(part.start, columns), part.start)
+
+    def finish(self, job: ResolvedDomaining, tallies: Sequence[CodingTally]) -> Outcome:
+        summary = summarize(tallies, job.coder, job.writer.target)
+        table = job.writer.new_table(job.name)
+        return Outcome(DomainingResult(summary=summary, **table.reference), table)
+
+    def memory(self, job: ResolvedDomaining) -> int:
+        return job.coder.memory()
+
+
+def _writer(spec: DomainingSpec, coder: Coder, target: Selection) -> ColumnWriter:
+    output, geometry, codes = filled(spec.output), target.table.geometry, coder.codes
+    column = NewColumn(output, Meaning(output, "code", geometry.support))
+    if not isinstance(codes, np.ndarray):
+        column = replace(column, dtype=np.int32, labels=codes)
+    names = [f"{output}_fraction"] if geometry.dimensions else []
+    if names and len(solids := spec.priority or []) > 1:
+        names += [f"{output}_fraction_{code}" for code in solids]
+    fractions = [NewColumn(name, Meaning(output, "fraction", "block")) for name in names]
+    return ColumnWriter(target, [column, *fractions])
+
+
+def _check_names(spec: DomainingSpec, writer: ColumnWriter) -> None:
+    table, output = writer.target.table, writer.names[0]
+    if table.kind == "surface" and output in _CORNERS:
+        raise Invalid(f"{quoted(output)} locates the rows. Choose another output.", "output")
+    if max(map(len, writer.names)) > LONGEST_NAME:
+        raise Invalid(
+            f"A column's name would pass {LONGEST_NAME} characters. Shorten it.", "output"
+        )
+    writer.check(spec.overwrite)
+    earlier = (name for name in table.columns if name.startswith(f"{output}_fraction_"))
+    if output in table.columns and (stale := [n for n in earlier if n not in writer.names]):
+        detail = f"Kept {listed(stale)} as an earlier coding left them."
+        warn("fractions_kept", detail, len(stale), stale)
 
 
 KIND = Domaining

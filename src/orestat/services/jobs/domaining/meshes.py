@@ -1,7 +1,6 @@
 """Coding by solids, and by the sides of surfaces."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from functools import cached_property
 from uuid import UUID
 
@@ -12,16 +11,17 @@ from orestat.core.geometry.grid import Grid
 from orestat.core.meshes.fractions import Region, boxes, fractions, under_and_over
 from orestat.core.meshes.mesh import Mesh
 from orestat.core.meshes.rays import Rays
+from orestat.core.progress import KeepAlive
 from orestat.core.series import NO_LABEL
-from orestat.services.data.catalog import Catalog, is_flat
-from orestat.services.data.surfaces import NEGLIGIBLE_OVERLAP, check_unit, find_surface, load_mesh
+from orestat.services.data.catalog import Catalog
+from orestat.services.data.selection import Chunk
+from orestat.services.data.surfaces import NEGLIGIBLE_OVERLAP, find_surface, load_mesh
+from orestat.services.data.table import Table
 from orestat.services.errors import Invalid, listed, quoted
 from orestat.services.jobs.domaining.coder import Coded, Coder, choose
 from orestat.services.jobs.domaining.spec import DomainingSpec
-from orestat.services.runtime.notices import Notice, counted
-from orestat.services.runtime.store.tables import Table
-
-Path = tuple[str, ...]
+from orestat.services.modeling.targets import target_is_2d
+from orestat.services.runtime.notices import counted
 
 
 class _MeshCoder(Coder):
@@ -30,16 +30,16 @@ class _MeshCoder(Coder):
         self._in_grid: list[Region] = []
 
     @abstractmethod
-    def _ids(self) -> dict[Path, UUID]:
+    def _ids(self) -> dict[tuple[str, ...], UUID]:
         """The meshes in order, each under its field."""
 
     @cached_property
-    def _tables(self) -> dict[Path, Table]:
+    def _tables(self) -> dict[tuple[str, ...], Table]:
         return {path: find_surface(self.catalog, id, path) for path, id in self._ids().items()}
 
     @cached_property
     def _meshes(self) -> list[Mesh]:
-        return [load_mesh(self.catalog, table) for table in self._tables.values()]
+        return [load_mesh(table) for table in self._tables.values()]
 
     @cached_property
     def _rays(self) -> list[Rays]:
@@ -58,14 +58,17 @@ class _MeshCoder(Coder):
 
     def _check(self, target: Table | None) -> None:
         for path, table in self._tables.items():
-            check_unit(table, target or self.source, path)
-        grid = self.spec.target.grid
-        if is_flat(target) if target else grid and len(grid.size) == 2:
+            table.check_unit(target or self.source, path)
+        if target_is_2d(self.spec.target, self.catalog):
             raise Invalid(
                 "The target is 2-D, and solids and surfaces need elevations. Use a grid with three"
                 " entries in each list, or a dataset with a z.",
                 "target",
             )
+
+    @property
+    def codes_inside(self) -> int:
+        return len(self.volumes()) or 1
 
     def extent(self) -> Floats:
         return np.vstack([mesh.vertices for mesh in self._meshes])
@@ -86,7 +89,7 @@ class BySolids(_MeshCoder):
         self._outside = len(self._order) if spec.outside else NO_LABEL
         self.seconds_per_row = 0.3e-6 * len(self._order)
 
-    def _ids(self) -> dict[Path, UUID]:
+    def _ids(self) -> dict[tuple[str, ...], UUID]:
         return {("solids", code): self._solids[code] for code in self._order}
 
     @property
@@ -96,7 +99,7 @@ class BySolids(_MeshCoder):
     def volumes(self) -> list[float]:
         return [table.details["volume"] for table in self._tables.values()]
 
-    def resolve(self, target: Table | None, warnings: list[Notice]) -> DomainingSpec:
+    def check(self, target: Table | None) -> DomainingSpec:
         for path, table in self._tables.items():
             if not table.details["closed"]:
                 raise Invalid(
@@ -118,13 +121,10 @@ class BySolids(_MeshCoder):
             claims += inside
         return Coded(codes, flags={"solids_overlap": claims > 1})
 
-    def blocks(
-        self, grid: Grid, start: int, xyz: Floats, report_progress: Callable[[], None]
-    ) -> Coded:
+    def blocks(self, chunk: Chunk, keep_alive: KeepAlive) -> Coded:
+        grid, xyz = chunk.table.blocks.grid, chunk.xyz
         regions = self._regions(grid)
-        found = [
-            fractions(regions, box, report_progress) for box in boxes(grid, start, start + len(xyz))
-        ]
+        found = [fractions(regions, box, keep_alive) for box in boxes(grid, *chunk.span)]
         shares, alone = (np.hstack(pieces) for pieces in zip(*found, strict=True))
         fraction = shares.sum(axis=0)
         fraction[fraction > 1 - 1e-9] = 1
@@ -140,14 +140,14 @@ class BySolids(_MeshCoder):
 class BySurfaces(_MeshCoder):
     _INSIDE, _OUTSIDE = 0, 1
 
-    def _ids(self) -> dict[Path, UUID]:
+    def _ids(self) -> dict[tuple[str, ...], UUID]:
         return {(side,): id for side in ("below", "above") if (id := getattr(self.spec, side))}
 
     @property
     def codes(self) -> Floats:
         return np.array([1.0, 0.0])
 
-    def resolve(self, target: Table | None, warnings: list[Notice]) -> DomainingSpec:
+    def check(self, target: Table | None) -> DomainingSpec:
         for path, table in self._tables.items():
             if table.details["closed"]:
                 raise Invalid(
@@ -169,13 +169,12 @@ class BySurfaces(_MeshCoder):
         codes = np.where(beyond, NO_LABEL, np.where(inside, self._INSIDE, self._OUTSIDE))
         return Coded(codes, flags={"beyond_surface": beyond})
 
-    def blocks(
-        self, grid: Grid, start: int, xyz: Floats, report_progress: Callable[[], None]
-    ) -> Coded:
+    def blocks(self, chunk: Chunk, keep_alive: KeepAlive) -> Coded:
+        grid, xyz = chunk.table.blocks.grid, chunk.xyz
         wanted, covers = [], []
         for (side,), region in zip(self._tables, self._regions(grid), strict=True):
-            run = boxes(grid, start, start + len(xyz))
-            under, over = np.hstack([under_and_over(region, box, report_progress) for box in run])
+            run = boxes(grid, *chunk.span)
+            under, over = np.hstack([under_and_over(region, box, keep_alive) for box in run])
             wanted.append(under if side == "below" else over)
             covers.append(under + over)
         fraction, cover = wanted[0], np.min(covers, axis=0)

@@ -1,6 +1,6 @@
 """Coding by the nearest sample."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orestat.core.arrays import Flags, Floats, Integers
-from orestat.core.geometry.grid import Grid
+from orestat.core.arrays import Floats, Integers
 from orestat.core.meshes.mesh import distinct_rows
+from orestat.core.progress import KeepAlive
 from orestat.core.series import NO_LABEL, Series
-from orestat.services.data.catalog import Catalog, find_column
+from orestat.services.data.selection import Chunk, Selection
+from orestat.services.data.table import Table
 from orestat.services.errors import Invalid, quoted
 from orestat.services.jobs.domaining.coder import Coded, Coder
 from orestat.services.jobs.domaining.spec import DomainingSpec, NearestSpec
-from orestat.services.runtime.notices import Notice, counted, notice, place
-from orestat.services.runtime.store.tables import Table
-from orestat.services.specs.where import resolve_where, select
+from orestat.services.modeling.targets import target_is_2d
+from orestat.services.runtime.notices import counted, place, warn
+from orestat.services.specs.base import filled
 
 _TIE = 1 + 1e-12
 
@@ -26,31 +27,27 @@ _TIE = 1 + 1e-12
 class ByNearest(Coder):
     seconds_per_row = 3e-6
 
-    def __init__(self, spec: DomainingSpec, catalog: Catalog, nearest: NearestSpec) -> None:
-        super().__init__(spec, catalog)
-        self._nearest = nearest
+    @property
+    def _nearest(self) -> NearestSpec:
+        return filled(self.spec.nearest)
 
     @property
     def source(self) -> Table:
-        return self.catalog.table("dataset", self._nearest.dataset, "nearest.dataset")
+        return self.catalog.dataset(self._nearest.dataset, "nearest.dataset")
 
-    def resolve(self, target: Table | None, warnings: list[Notice]) -> DomainingSpec:
+    def check(self, target: Table | None) -> DomainingSpec:
         if self.spec.rule != "centroid":
             raise Invalid("nearest codes a block by its centroid. Remove this.", "rule")
-        given, table = self._nearest, self.source
-        self._nearest = nearest = given.replace(
-            column=find_column(table, given.column, "nearest.column"),
-            where=resolve_where(given.where, self.catalog, table, "nearest.where", warnings),
-        )
+        nearest = self._nearest.replace(column=self._name, where=self._chosen.where)
         if not len(self._samples[0]):
             raise Invalid(
                 f"No selected sample has a value of {quoted(nearest.column)}. Choose another"
                 " column, or widen nearest.where.",
                 "nearest",
             )
-        if skipped := int((self._selected & self._column.missing).sum()):
+        if skipped := int((self._rows.selected & self._column.missing).sum()):
             detail = f"Skipped {counted(skipped, 'sample')} without {quoted(nearest.column)}."
-            warnings.append(notice("samples_without_code", detail, skipped))
+            warn("samples_without_code", detail, skipped)
         xyz, values = self._samples
         first, sites = distinct_rows(xyz)
         if len(lost := xyz[values != values[first][sites]]):
@@ -58,27 +55,30 @@ class ByNearest(Coder):
                 f"Ignored {counted(len(lost), 'sample')} at the place of an earlier one with"
                 " another code."
             )
-            warnings.append(notice("codes_conflict", detail, len(lost), map(place, lost)))
+            warn("codes_conflict", detail, len(lost), map(place, lost))
         return self.spec.replace(nearest=nearest, output=self.spec.output or nearest.column)
 
     @cached_property
+    def _name(self) -> str:
+        return self.source.find(self._nearest.column, "nearest.column")
+
+    @cached_property
     def _column(self) -> Series:
-        return self.catalog.read(self.source, self._nearest.column)
+        return self.source.read(self._name)
 
     @cached_property
-    def _selected(self) -> Flags:
-        table = self.source
-        return select(self._nearest.where, lambda name: self.catalog.read(table, name), table.rows)
+    def _chosen(self) -> Selection:
+        is_2d = self.source.is_2d or target_is_2d(self.spec.target, self.catalog)
+        return Selection.of(self.source, self._nearest.where, "nearest.where", is_2d=is_2d)
 
     @cached_property
-    def _is_2d(self) -> bool:
-        return self.spec.target.flattens(self.catalog, self.source)
+    def _rows(self) -> Chunk:
+        return self._chosen.chunk()
 
     @cached_property
     def _samples(self) -> tuple[Floats, NDArray[Any]]:
-        used = self._selected & ~self._column.missing
-        xyz = self.catalog.coordinates(self.source)[used]
-        return xyz * (1, 1, not self._is_2d), self._column.values[used]
+        used = self._rows.selected & ~self._column.missing
+        return self._rows.xyz[used], self._column.values[used]
 
     @cached_property
     def _distinct(self) -> tuple[NDArray[Any], Integers]:
@@ -101,7 +101,7 @@ class ByNearest(Coder):
         return self._samples[0]
 
     def points(self, xyz: Floats) -> Coded:
-        (tree, codes), xyz = self._sites, xyz * (1, 1, not self._is_2d)
+        tree, codes = self._sites
         distances, sites = tree.query(xyz, 2)
         nearest, reach = sites[:, 0], distances[:, 0] * _TIE
         tied, wanted = np.flatnonzero(distances[:, 1] <= reach), 4
@@ -113,10 +113,8 @@ class ByNearest(Coder):
         far = reach > (self._nearest.max_distance or np.inf) * _TIE**2
         return Coded(np.where(far, NO_LABEL, codes[nearest]), flags={"no_sample_near": far})
 
-    def blocks(
-        self, grid: Grid, start: int, xyz: Floats, report_progress: Callable[[], None]
-    ) -> Coded:
-        coded = self.points(xyz)
+    def blocks(self, chunk: Chunk, keep_alive: KeepAlive) -> Coded:
+        coded = self.points(chunk.xyz)
         return replace(coded, fraction=(coded.codes != NO_LABEL).astype(np.float64))
 
     def memory(self) -> int:

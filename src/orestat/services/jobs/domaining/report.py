@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from orestat.services.jobs.domaining.job import DomainingResult
+from orestat.services.jobs.domaining.result import DomainingResult
 from orestat.services.jobs.domaining.spec import DomainingSpec
 from orestat.services.reporting.figures import maps
 from orestat.services.reporting.figures.marks import Chart
@@ -44,7 +44,7 @@ class DomainingReport(Report[DomainingSpec, DomainingResult]):
 
     @figure("The codes in plan and, in 3-D, in section.")
     def domains(self) -> Chart:
-        return maps.plan_and_section(self.catalog, self.made, str(self.spec.output))
+        return maps.plan_and_section(self.made, str(self.spec.output))
 
 
 REPORT = DomainingReport

@@ -1,13 +1,12 @@
 """What a `domaining` job is asked."""
 
 from typing import Annotated, Any, Literal, Self
-from uuid import UUID
 
 from pydantic import ConfigDict, Field, StrictBool, model_validator
 
 from orestat.services.errors import listed
-from orestat.services.jobs.kind import JobSpec
-from orestat.services.specs.base import Length, Name, Spec
+from orestat.services.specs.base import JobSpec, Length, Name, Spec
+from orestat.services.specs.references import TableId
 from orestat.services.specs.target import TargetSpec
 from orestat.services.specs.where import Where
 
@@ -24,7 +23,7 @@ _EXAMPLE: dict[str, Any] = {
 class NearestSpec(Spec, title="NearestSample"):
     """The code of the nearest sample that has one. Ties go to the earlier row."""
 
-    dataset: UUID
+    dataset: TableId
     """The id of the samples."""
     column: Name
     """Their column of codes, text or numbers."""
@@ -44,16 +43,16 @@ class DomainingSpec(JobSpec, title="Domaining"):
     target: TargetSpec
     """What to code: {grid}, {block_model} or {dataset}. A grid with size alone covers the solids,
     surfaces or samples."""
-    solids: Annotated[dict[Name, UUID], Field(min_length=1, max_length=200)] | None = None
+    solids: Annotated[dict[Name, TableId], Field(min_length=1, max_length=200)] | None = None
     """The id of the closed solid for each code. No default: give one way to code."""
     priority: list[Name] | None = None
     """The codes of `solids`; where solids overlap, the earlier wins. Default: as written."""
     outside: Name | None = None
     """The code of what is in none of `solids`. Default: a missing value."""
-    below: UUID | None = None
+    below: TableId | None = None
     """The id of an open surface. The code is 1 on and below it, 0 above, and missing beyond its
     edge. No default: give one way to code."""
-    above: UUID | None = None
+    above: TableId | None = None
     """The id of an open surface. The code is 1 above it, 0 on and below, and missing beyond its
     edge. With `below`, 1 is between the two. No default: give one way to code."""
     nearest: NearestSpec | None = None

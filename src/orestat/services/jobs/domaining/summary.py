@@ -1,48 +1,22 @@
 """What a coding says about itself: counts and volumes by code, and warnings."""
 
-import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from orestat.core.arrays import Flags, Floats
 from orestat.core.series import NO_LABEL
+from orestat.services.data.selection import Chunk, Selection
 from orestat.services.errors import quoted
+from orestat.services.jobs.codec import Array
 from orestat.services.jobs.domaining.coder import Coded, Coder
-from orestat.services.jobs.kind import Result
-from orestat.services.runtime.notices import EXAMPLES, Notice, counted, notice, place
-from orestat.services.specs.target import Target
+from orestat.services.jobs.domaining.result import DomainingSummary, DomainRow
+from orestat.services.modeling.flagged import Flagged
+from orestat.services.runtime.notices import counted, place, warn
+from orestat.services.specs.base import filled
 
 _MOST_CODES = 1000
-
-
-class DomainRow(Result):
-    """One code, over the selected rows. Volumes are in the length unit cubed (2-D: squared)."""
-
-    code: str | float
-    """The value in the column."""
-    count: int
-    """How many blocks or points have it."""
-    coded_volume: float | None
-    """The volume of those blocks, taken whole; null for points."""
-    volume: float | None
-    """The domain's volume from the fractions of all blocks, coded or not; null for points."""
-    solid_volume: float | None
-    """The volume of the solid itself, if the code has one."""
-
-
-class DomainingSummary(Result):
-    """How the target was coded."""
-
-    coded: int
-    """How many blocks or points this job gave a code."""
-    uncoded: int
-    """How many it selected and left with a missing value."""
-    not_selected: int
-    """How many fail `target.where`."""
-    domains: list[DomainRow]
-    """A row for each code; none if there are more than 1,000."""
 
 
 _WARNINGS = {
@@ -56,49 +30,66 @@ _WARNINGS = {
 }
 
 
-def tally(coded: Coded, codes: int, xyz: Floats, selected: Flags) -> dict[str, Any]:
-    pick = slice(None) if selected.all() else selected
-    counts = np.bincount(coded.codes[pick] - NO_LABEL, minlength=codes + 1)
-    rows = {name: np.flatnonzero(flag & selected) for name, flag in coded.flags.items()}
-    return {
-        "coded": int(counts[1:].sum()),
-        "uncoded": int(counts[0]),
-        "counts": counts[1:].tolist() if codes <= _MOST_CODES else [],
-        "shares": [] if coded.shares is None else coded.shares[:, pick].sum(axis=1).tolist(),
-        "alone": [] if coded.alone is None else coded.alone.sum(axis=1).tolist(),
-        "known": 0 if coded.fraction is None else int(np.isfinite(coded.fraction[pick]).sum()),
-        "flagged": {name: len(flagged) for name, flagged in rows.items()},
-        "examples": {name: xyz[flagged[:EXAMPLES]].tolist() for name, flagged in rows.items()},
-    }
+@dataclass(frozen=True, slots=True, kw_only=True)
+class CodingTally:
+    """Over the selected rows of a chunk. The arrays have an entry for each code."""
+
+    coded: int
+    uncoded: int
+    counts: Array
+    coded_volumes: Array
+    """Of the blocks that have the code, taken whole."""
+    volumes: Array
+    """From the blocks' fractions."""
+    held: Array
+    """How much of each solid is in the chunk, selected or not."""
+    flagged: Flagged
 
 
-def summarize(
-    tallies: Sequence[Any], coder: Coder, target: Target, warnings: list[Notice]
-) -> DomainingSummary:
+def tally(coded: Coded, codes: int, chunk: Chunk) -> CodingTally:
+    pick = slice(None) if chunk.selected.all() else chunk.selected
+    sizes, positions = chunk.table.geometry.volumes(chunk.span), coded.codes[pick] - NO_LABEL
+    listed = slice(1, None if codes <= _MOST_CODES else 1)
+    counts = np.bincount(positions, minlength=codes + 1)
+    coded_volumes = volumes = np.bincount(positions, sizes[pick], codes + 1)[listed]
+    if coded.shares is not None:  # what is outside has the rest of the blocks
+        inside = (coded.shares[:, pick] * sizes[pick]).sum(axis=1)
+        known = sizes[pick][np.isfinite(filled(coded.fraction)[pick])].sum()
+        volumes = np.append(inside, known - inside.sum())
+    flagged = Flagged()
+    for code, rows in coded.flags.items():
+        flagged.note(code, rows & chunk.selected, chunk.place)
+    return CodingTally(
+        coded=int(counts[1:].sum()),
+        uncoded=int(counts[0]),
+        counts=counts[listed],
+        coded_volumes=coded_volumes,
+        volumes=volumes,
+        held=np.empty(0) if coded.alone is None else (coded.alone * sizes).sum(axis=1),
+        flagged=flagged,
+    )
+
+
+def summarize(tallies: Sequence[CodingTally], coder: Coder, target: Selection) -> DomainingSummary:
     def total(name: str) -> Any:
-        return np.sum([t[name] for t in tallies], axis=0).tolist()
+        return np.sum([getattr(tally, name) for tally in tallies], axis=0).tolist()
 
-    for name, text in _WARNINGS.items():
-        if count := sum(t["flagged"].get(name, 0) for t in tallies):
-            examples = (place(xyz) for t in tallies for xyz in t["examples"][name])
-            warnings.append(notice(name, text.format(counted(count, target.noun)), count, examples))
-    codes, counts, shares, solids = coder.codes, total("counts"), total("shares"), coder.volumes()
-    block = math.prod(target.grid.size) if target.grid else None
-    # What is outside has the rest of the blocks, and a nearest code has its blocks whole.
-    filled = [*shares, total("known") - sum(shares)] if shares else counts
+    Flagged.total(tally.flagged for tally in tallies).warn_of_all(_WARNINGS, target.noun)
+    codes, counts, solids = coder.codes, total("counts"), coder.volumes()
+    coded_volumes, volumes = total("coded_volumes"), total("volumes")
+    has_volume = target.table.geometry.dimensions > 0
     domains = [
         DomainRow(
             code=codes[n],
             count=count,
-            coded_volume=block and block * count,
-            volume=block and block * filled[n],
+            coded_volume=coded_volumes[n] if has_volume else None,
+            volume=volumes[n] if has_volume else None,
             solid_volume=solids[n] if n < len(solids) else None,
         )
         for n, count in enumerate(counts)
     ]
-    if block:
-        _check_cover(domains, [block * share for share in total("alone")], warnings)
-    inside = total("coded") if coder.spec.nearest else sum(counts[: len(solids) or 1])
+    _check_cover(domains, total("held"))
+    inside = total("coded") if coder.codes_inside is None else sum(counts[: coder.codes_inside])
     if not inside:
         extent = coder.extent()
         detail = (
@@ -106,7 +97,7 @@ def summarize(
             f" {place(extent.min(axis=0))} to {place(extent.max(axis=0))}: check the target's"
             " position and its where."
         )
-        warnings.append(notice("nothing_coded", detail, target.table.rows))
+        warn("nothing_coded", detail, target.table.rows)
     return DomainingSummary(
         coded=total("coded"),
         uncoded=total("uncoded"),
@@ -115,7 +106,7 @@ def summarize(
     )
 
 
-def _check_cover(domains: list[DomainRow], held: list[float], warnings: list[Notice]) -> None:
+def _check_cover(domains: list[DomainRow], held: list[float]) -> None:
     cut = [
         f"{quoted(row.code)}: {100 * (1 - volume / row.solid_volume):.3g} %"
         for row, volume in zip(domains, held, strict=False)
@@ -126,4 +117,4 @@ def _check_cover(domains: list[DomainRow], held: list[float], warnings: list[Not
             f"The grid leaves out some of the volume of {counted(len(cut), 'solid')}. To hold it"
             " all, give the grid's size alone."
         )
-        warnings.append(notice("solid_beyond_grid", detail, len(cut), cut))
+        warn("solid_beyond_grid", detail, len(cut), cut)

@@ -8,14 +8,15 @@ from pydantic import Field
 
 from orestat.core.arrays import Floats
 from orestat.services.data.catalog import Catalog
+from orestat.services.data.geometry import Span
 from orestat.services.errors import Conflict, Invalid, NotFound
-from orestat.services.jobs.estimation.job import Estimation, EstimationSpec
-from orestat.services.jobs.kind import Result
+from orestat.services.jobs.estimation.job import Estimation, ResolvedEstimation
+from orestat.services.jobs.estimation.spec import EstimationSpec
+from orestat.services.modeling.estimation.estimators import REASONS
+from orestat.services.modeling.results import Result
+from orestat.services.modeling.samples import SampleSet
 from orestat.services.runtime.backend import Backend
-from orestat.services.runtime.notices import place
-from orestat.services.specs.estimators import REASONS
-from orestat.services.specs.kriging import LognormalKriging
-from orestat.services.specs.target import Target
+from orestat.services.runtime.notices import silenced
 
 
 class _Place(Result):
@@ -77,77 +78,56 @@ class Explanation(Result):
 def explain(backend: Backend, id: UUID, x: float, y: float, z: float | None) -> Explanation:
     catalog = Catalog(backend.database)
     job = catalog.job(id, "")
-    if job.spec["kind"] != "estimation":
-        raise Invalid(f"This job's kind is {job.spec['kind']}. Only an estimation has weights.")
+    if job.kind != "estimation":
+        raise Invalid(f"This job's kind is {job.kind}. Only an estimation has weights.")
     if job.result is None:
         raise Conflict(f"This job's status is {job.status}. Ask once it has succeeded.")
-    kind = Estimation(EstimationSpec.model_validate(job.spec), catalog, backend.settings)
     try:
-        if z is None and not kind.is_2d:
+        with silenced():
+            spec = EstimationSpec.model_validate(job.spec)
+            resolved = Estimation(catalog, backend.settings).resolve(spec)
+        target = resolved.writer.target
+        if z is None and not target.is_2d:
             raise Invalid("The job is 3-D. Give the elevation too.", "z")
-        return _explain(kind, _find_row(kind.target, np.array([x, y, z or 0]), kind.is_2d))
+        return _explain(
+            resolved, target.table.geometry.find(np.array([x, y, z or 0]), is_2d=target.is_2d)
+        )
     except NotFound as error:
         raise Conflict(
             f"An input of this job has been deleted, so its weights are lost. {error}"
         ) from None
 
 
-def _find_row(target: Target, point: Floats, is_2d: bool) -> int:
-    if (grid := target.grid) is None:
-        lags = (target.catalog.coordinates(target.table) - point)[:, : 2 if is_2d else 3]
-        return int((lags**2).sum(axis=1).argmin())
-    position = grid.position(point[None]) * [1, 1, not is_2d][: grid.dimensions]
-    if ((position < 0) | (position > grid.count)).any():
-        first, last = (grid.centroids(n, n + 1)[0] for n in (0, grid.blocks - 1))
-        raise Invalid(
-            f"{place(point)} lies outside the grid, whose centroids run from {place(first)} to"
-            f" {place(last)}. Give a place inside it."
-        )
-    cells = np.minimum(position.astype(np.int64), np.array(grid.count) - 1)
-    return int(grid.block_numbers(cells)[0])
-
-
-def _explain(kind: Estimation, row: int) -> Explanation:
-    piece, estimators = kind.target.piece(row, row + 1, is_2d=kind.is_2d), kind.estimators
-    codes = estimators.codes(piece)
-    found = estimators.estimate(piece, codes, lambda _: None, detailed=False)
-    domain = estimators.domains[codes[0]] if codes[0] >= 0 else None
+def _explain(job: ResolvedEstimation, row: int) -> Explanation:
+    estimators, span = job.estimators, Span(row, row + 1)
+    chunk = job.writer.target.chunk(span)
+    found, (code,) = estimators.estimate(chunk)
+    domain = list(estimators.domains)[code] if code >= 0 else None
+    logarithmic = domain is not None and domain.method.is_logarithmic
     estimate, samples, constant = None, [], 0.0
-    logarithmic = domain is not None and isinstance(domain.method, LognormalKriging)
-    if domain and (number := int(found.passes[0])):
-        estimate = max(float(found.estimate[0]), 0 if kind.spec.clip_negative else -math.inf)
-        site = estimators.sites(domain, piece, estimators.locate(piece))
-        used, weights = estimators.estimators[codes[0]].weights(site, number)
-        near, table = domain.samples[used.astype(np.int64)], kind.table
-        located = kind.catalog.coordinates(table)[near.rows]
-        distances = np.linalg.norm(near.xyz - site.xyz, axis=1)
-        holes = kind.catalog.read(table, "hole")[near.rows] if near.holes is not None else None
-        samples = [
-            WeightedSample(
-                **dict(zip("xyz", located[i], strict=True)),
-                row=near.rows[i] + 1,
-                hole=holes.labels[holes.values[i]]
-                if holes and holes.labels and holes.values[i] >= 0
-                else None,
-                value=near.values[i],
-                distance=distances[i],
-                weight=weights[i],
-            )
-            for i in np.argsort(distances, kind="stable")
-        ]
+    if domain and (search_pass := int(found.passes[0])):
+        estimate = max(float(found.estimate[0]), 0 if job.clip_negative else -math.inf)
+        site = estimators.sites(domain, chunk, estimators.inputs.locate(chunk))
+        used, weights = estimators.estimators[code].weights(site, search_pass)
+        near = domain.samples[used.astype(np.int64)]
+        samples = _weighted_samples(near, weights, site.xyz)
         total, values = (np.log(v) if logarithmic else v for v in (np.array(estimate), near.values))
         constant = float(total - weights @ values)
-        constant *= abs(constant) > 1e-9 * float(np.abs(weights * values).sum())
+        if abs(constant) <= 1e-9 * float(np.abs(weights * values).sum()):  # round-off
+            constant = 0.0
+    x, y, z = chunk.table.geometry.centroids(span)[0]
     block = {
-        **dict(
-            zip("xyz", kind.catalog.coordinates(kind.target.table, row, row + 1)[0], strict=True)
-        ),
+        "x": x,
+        "y": y,
+        "z": z,
         "row": row + 1,
         "domain": (domain and domain.name) or None,
         "estimate": estimate,
         "variance": None if np.isnan(found.variance[0]) else found.variance[0],
         "pass": found.passes[0],
-        "reason": next((name for name, code in REASONS.items() if code == found.status[0]), None),
+        "reason": next(
+            (name for name, status in REASONS.items() if status == found.status[0]), None
+        ),
     }
     return Explanation(
         block=ExplainedBlock.model_validate(block),
@@ -156,3 +136,22 @@ def _explain(kind: Estimation, row: int) -> Explanation:
         constant=constant,
         logarithmic=logarithmic,
     )
+
+
+def _weighted_samples(near: SampleSet, weights: Floats, centroid: Floats) -> list[WeightedSample]:
+    distances = np.linalg.norm(near.xyz - centroid, axis=1)
+    holes = [None] * len(near) if near.holes is None else near.read("hole").cells()
+    samples = [
+        WeightedSample(
+            x=x,
+            y=y,
+            z=z,
+            row=near.rows[i] + 1,
+            hole=holes[i],
+            value=near.values[i],
+            distance=distances[i],
+            weight=weights[i],
+        )
+        for i, (x, y, z) in enumerate(near.world_xyz())
+    ]
+    return sorted(samples, key=lambda sample: sample.distance)

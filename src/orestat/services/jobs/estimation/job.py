@@ -1,182 +1,160 @@
-"""The spec of an estimation, and its steps."""
+"""The steps of an `estimation` job. One part declusters the samples, and the others estimate."""
 
+import math
 from collections.abc import Sequence
-from functools import cached_property
-from typing import Annotated, Any, Literal
-from uuid import UUID
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from pydantic import ConfigDict, Field, StrictBool
 
 from orestat.core.estimation.estimator import DIAGNOSTICS
-from orestat.core.estimation.system import FAILED, POINT
-from orestat.core.series import NO_LABEL, Series
-from orestat.services.jobs.estimation.summary import Summary, decluster, summarize, tally
-from orestat.services.jobs.estimation.swaths import Swaths
-from orestat.services.jobs.kind import (
-    NewTable,
-    Outcome,
-    Output,
-    Plan,
-    ReportProgress,
-    Result,
-    divide,
+from orestat.core.estimation.system import FAILED
+from orestat.core.progress import ReportProgress
+from orestat.core.series import NO_LABEL
+from orestat.services.data.geometry import Span
+from orestat.services.data.writer import ColumnWriter
+from orestat.services.jobs.estimation.result import EstimationResult
+from orestat.services.jobs.estimation.spec import EstimationSpec
+from orestat.services.jobs.estimation.summary import (
+    ChunkTally,
+    DeclusteredMeans,
+    decluster,
+    sample_groups,
+    sum_domains,
+    summarize,
 )
-from orestat.services.jobs.sampled import SampledKind, SampledSpec
-from orestat.services.runtime.notices import Notice
-from orestat.services.specs.base import Count, Name
-from orestat.services.specs.estimators import REASONS, Estimators, settle_discretization
-from orestat.services.specs.recipe import Recipe
-from orestat.services.specs.target import Target, TargetSpec
-
-_EXAMPLE: dict[str, Any] = {
-    "kind": "estimation",
-    "dataset": "3fa85f64-5717-4562-b3fc-2c963f66afa6",
-    "variable": "cu",
-    "target": {"grid": {"size": [10, 10, 10]}},
-    "method": {
-        "variogram": {"nugget": 0.1, "structures": [{"sill": 0.9, "ranges": [120, 90, 40]}]}
-    },
-    "search": {"radii": [200, 150, 60], "max_samples": 24},
-}
+from orestat.services.jobs.estimation.swaths import Swaths
+from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan, of_type
+from orestat.services.modeling.division import divide
+from orestat.services.modeling.estimation.check import (
+    check_estimation,
+    estimation_split,
+    fit_estimation,
+)
+from orestat.services.modeling.estimation.estimators import REASONS, Estimators, estimation_domains
+from orestat.services.modeling.estimation.flags import flag_estimates
+from orestat.services.modeling.estimation.settings import EstimationRecord, EstimationSettings
+from orestat.services.modeling.inputs import Inputs, load_inputs
+from orestat.services.runtime.store.columns import NewColumn
+from orestat.services.runtime.store.meanings import Meaning, Role, Support
+from orestat.services.specs.base import filled
 
 
-class EstimationSpec(Recipe, SampledSpec, title="Estimation"):
-    """Estimate one variable at each block or point of a target."""
-
-    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
-
-    kind: Literal["estimation"]
-    """Names this kind of job."""
-    target: TargetSpec
-    """Where to estimate: {grid}, {block_model} or {dataset}."""
-    discretization: Annotated[list[Count], Field(min_length=2, max_length=3)] | None = None
-    """How many points stand for a block along each of the grid's axes. All ones is the centroid.
-    Default: [4, 4, 2] for kriging on blocks, [4, 4] in 2-D, and else the centroid."""
-    diagnostics: StrictBool = False
-    """Add V_holes, V_nearest, V_mean_distance, V_efficiency, V_slope, V_negative_weights and
-    V_reason."""
-    clip_negative: StrictBool = False
-    """Raise negative estimates to 0, which adds metal. They are counted either way."""
-    output: Name | None = None
-    """What the names of the new columns start with. Default: the variable."""
-    overwrite: StrictBool = False
-    """Where the target has columns of these names, replace their values in the selected rows."""
+@dataclass(frozen=True, kw_only=True)
+class ResolvedEstimation:
+    name: str
+    estimators: Estimators
+    writer: ColumnWriter
+    swaths: Swaths
+    diagnostics: bool
+    clip_negative: bool
 
 
-class EstimationResult(Result):
-    """The target with the columns V_estimate, V_variance, V_samples and V_pass."""
-
-    block_model: UUID | None = None
-    """The id of the block model made, if the target was a grid or a block model."""
-    dataset: UUID | None = None
-    """The id of the dataset made, if the target was a dataset."""
-    summary: Summary
-    """How much was estimated, and how it compares with the samples."""
+@dataclass(frozen=True, slots=True)
+class Decluster:
+    pass
 
 
-_COLUMNS: dict[str, type[np.generic]] = {
-    "estimate": np.float64,
-    "variance": np.float64,
-    "samples": np.int32,
-    "pass": np.uint8,
-}
-_REASON_LABELS = list(REASONS)
+class Estimation(
+    JobKind[EstimationSpec, ResolvedEstimation, Decluster | Span, DeclusteredMeans | ChunkTally]
+):
+    result_type = EstimationResult
 
+    def _inputs(self, spec: EstimationSpec) -> Inputs:
+        return load_inputs(self.catalog, self.settings, spec, spec.target, unfold=spec.unfold)
 
-class Estimation(SampledKind[EstimationSpec]):
-    spec_type, result_type = EstimationSpec, EstimationResult
+    def check(self, spec: EstimationSpec) -> EstimationSpec:
+        inputs = self._inputs(spec)
+        spec = check_estimation(inputs.named_in(spec), inputs)
+        dimensions = inputs.target.table.geometry.dimensions
+        split = estimation_split(spec.discretization, dimensions, spec, inputs)
+        spec = spec.replace(output=spec.output or spec.variable, discretization=split)
+        _writer(spec, inputs).check(spec.overwrite)
+        return spec
 
-    def resolve(self, warnings: list[Notice]) -> EstimationSpec:
-        self.check_samples(warnings)
-        spec, extent = self.spec, self.samples.extent
-        target = spec.target.resolve(self.catalog, self.table, extent, self.settings, warnings)
-        self.spec = spec.replace(target=target, output=spec.output or spec.variable)
-        self.target.check_names(self._names(), spec.overwrite)
-        if spec.diagnostics:
-            self.target.check_labels(self._reason, _REASON_LABELS, spec.overwrite)
-        context, grid = self.context(self.target.table, warnings), self.target.grid
-        spec = self.spec.settle(self.samples, context)
-        dimensions = grid.dimensions if grid else 0
-        split = settle_discretization(spec.discretization, dimensions, spec, context)
-        return spec.replace(discretization=split)
-
-    def complete(self, warnings: list[Notice], report_progress: ReportProgress) -> EstimationSpec:
-        if not self.spec.unfitted:
-            return self.spec
-        return self.spec.settle(
-            self.samples, self.context(self.target.table, warnings, fit=report_progress)
+    def complete(self, spec: EstimationSpec, report_progress: ReportProgress) -> EstimationSpec:
+        return (
+            fit_estimation(spec, self._inputs(spec), report_progress) if spec.is_automatic else spec
         )
 
-    def plan(self) -> Plan:
-        layouts = {name: self.target.layout(name, dtype) for name, dtype in self._names().items()}
-        cost = self.estimators.seconds_per_target()
-        if self.spec.diagnostics:
-            layouts[self._reason], cost = Series(np.empty(0, np.int32), _REASON_LABELS), 2 * cost
-        return Plan(["decluster", *divide(self.target.table.rows, cost)], layouts)
+    def resolve(self, spec: EstimationSpec) -> ResolvedEstimation:
+        inputs = self._inputs(spec)
+        support = inputs.target.table.geometry.discretize(filled(spec.discretization))
+        return ResolvedEstimation(
+            name=spec.name or f"{spec.output} estimate",
+            estimators=Estimators(inputs, estimation_domains(spec, inputs), support),
+            writer=_writer(spec, inputs),
+            swaths=Swaths(inputs.target),
+            diagnostics=spec.diagnostics,
+            clip_negative=spec.clip_negative,
+        )
 
-    def run_part(self, share: Any, report_progress: ReportProgress) -> Output:
-        spec, estimators = self.spec, self.estimators
-        if share == "decluster":
-            return Output(decluster(estimators.domains, report_progress))
-        piece = self.target.piece(*share, is_2d=self.is_2d)
-        codes = estimators.codes(piece)
-        found = estimators.estimate(piece, codes, report_progress, detailed=spec.diagnostics)
-        estimate = np.maximum(found.estimate, 0) if spec.clip_negative else found.estimate
-        values = estimate, found.variance, found.samples, found.passes, *found.diagnostics
-        named = dict(zip(self._names(), values, strict=True))
-        if spec.diagnostics:
-            reasons = found.status.astype(np.int32) - FAILED
-            named[self._reason] = np.maximum(reasons, NO_LABEL)
-        columns = {name: self.target.fill(piece, name, column) for name, column in named.items()}
-        if spec.diagnostics:
-            columns[self._reason] = Series(columns[self._reason].values, _REASON_LABELS)
-        counts = tally(piece, codes, found, estimate, estimators.domains)
-        counts["swaths"] = self._swaths.tally(piece, estimate, found.nearest_value)
-        return Output(counts, piece.start, columns)
+    def plan(self, job: ResolvedEstimation) -> Plan[Decluster | Span]:
+        seconds = job.estimators.seconds_per_target() * (2 if job.diagnostics else 1)
+        spans = divide(job.writer.target.table.rows, seconds)
+        return Plan([Decluster(), *spans], job.writer.columns.values())
 
-    def finish(self, tallies: Sequence[Any], warnings: list[Notice]) -> Outcome:
-        spec, target, domains = self.spec, self.target, self.estimators.domains
-        declustered, *parts = tallies
-        located = self.catalog.coordinates(self.table)
-        swaths = self._swaths.merge([part["swaths"] for part in parts], domains, located)
+    def run_part(
+        self, job: ResolvedEstimation, part: Decluster | Span, report_progress: ReportProgress
+    ) -> Output[DeclusteredMeans | ChunkTally]:
+        domains = job.estimators.domains
+        if isinstance(part, Decluster):
+            return Output(decluster(sample_groups(domains), report_progress))
+        chunk = job.writer.target.chunk(part)
+        found, codes = job.estimators.estimate(chunk, report_progress, detailed=job.diagnostics)
+        estimate = np.maximum(found.estimate, 0) if job.clip_negative else found.estimate
+        values = [estimate, found.variance, found.samples, found.passes, *found.diagnostics]
+        if job.diagnostics:
+            values.append(np.maximum(found.status.astype(np.int32) - FAILED, NO_LABEL))
+        tally = ChunkTally(
+            domains=sum_domains(found, estimate, codes, len(domains)),
+            flagged=flag_estimates(chunk, found, domains),
+            swaths=job.swaths.tally(chunk, estimate, found.nearest_value),
+        )
+        columns = dict(zip(job.writer.names, values, strict=True))
+        return Output(tally, job.writer.write(part.start, columns), part.start)
+
+    def finish(
+        self, job: ResolvedEstimation, tallies: Sequence[DeclusteredMeans | ChunkTally]
+    ) -> Outcome:
+        (declustered,), chunks = of_type(DeclusteredMeans, tallies), of_type(ChunkTally, tallies)
         summary = summarize(
-            parts, domains, declustered, swaths, target.noun, spec.clip_negative, warnings
+            chunks, declustered, job.estimators, job.swaths, clipped=job.clip_negative
         )
-        heading = target.heading(spec.name or f"{spec.output} estimate"[:200])
-        result = EstimationResult(summary=summary, **{str(heading.collection): heading.id})
-        made = [*self._names(), *[self._reason] * spec.diagnostics]
-        return Outcome(result, NewTable(heading, parent=target.table, made=made))
+        table = job.writer.new_table(job.name)
+        return Outcome(EstimationResult(summary=summary, **table.reference), table)
 
-    def memory(self) -> int:
-        return self.estimators.memory() if "estimators" in vars(self) else 0
+    def memory(self, job: ResolvedEstimation) -> int:
+        return job.estimators.memory()
 
-    def _names(self) -> dict[str, type[np.generic]]:
-        types = _COLUMNS | dict.fromkeys(DIAGNOSTICS * self.spec.diagnostics, np.float64)
-        return {f"{self.spec.output}_{suffix}": dtype for suffix, dtype in types.items()}
 
-    @property
-    def _reason(self) -> str:
-        return f"{self.spec.output}_reason"
+def _writer(spec: EstimationSpec, inputs: Inputs) -> ColumnWriter:
+    split = filled(spec.discretization)
+    support: Support = "block" if math.prod(split) > 1 else "point"
+    record = EstimationRecord.model_construct(
+        **{name: getattr(spec, name) for name in EstimationSettings.model_fields},
+        dataset=spec.dataset,
+        variable=spec.variable,
+        where=spec.where,
+        discretization=split[:2] if inputs.samples.table.is_2d else split,
+        replaced=spec.target.where if spec.overwrite else {},
+    ).as_settings()
 
-    @property
-    def is_2d(self) -> bool:
-        return self.spec.target.flattens(self.catalog, self.table)
+    def column(suffix: str, role: Role = "diagnostic", **more: Any) -> NewColumn:
+        return NewColumn(f"{spec.output}_{suffix}", Meaning(spec.variable, role, support), **more)
 
-    @cached_property
-    def target(self) -> Target:
-        return self.spec.target.open(self.catalog, self.table)
-
-    @cached_property
-    def _swaths(self) -> Swaths:
-        return Swaths(self.target, self.is_2d)
-
-    @cached_property
-    def estimators(self) -> Estimators:
-        spec, grid = self.spec, self.target.grid
-        support = grid.discretize(tuple(spec.discretization or ())) if grid else POINT
-        context = self.context(self.target.table, [])
-        return Estimators(spec, self.samples, context, support, self.heights)
+    columns = [
+        column("estimate", "estimate", settings=record),
+        column("variance", "variance", settings=record),
+        column("samples", dtype=np.int32),
+        column("pass", dtype=np.uint8),
+    ]
+    if spec.diagnostics:
+        columns += [
+            *map(column, DIAGNOSTICS),
+            column("reason", dtype=np.int32, labels=list(REASONS)),
+        ]
+    return ColumnWriter(inputs.target, columns)
 
 
 KIND = Estimation

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 
-from orestat.services.data.catalog import AXES
-from orestat.services.jobs.estimation.job import EstimationResult, EstimationSpec
+from orestat.services.data.names import AXES
+from orestat.services.jobs.estimation.result import EstimationResult
+from orestat.services.jobs.estimation.spec import EstimationSpec
 from orestat.services.reporting.figures import maps
 from orestat.services.reporting.figures.distributions import cumulative, histograms, some_values
 from orestat.services.reporting.figures.marks import Chart, Line, Plot
 from orestat.services.reporting.figures.words import number, percent, plain, series
 from orestat.services.reporting.kind import Report, Sheet, figure
 from orestat.services.runtime.notices import counted
-from orestat.services.specs.kriging import KrigingSpec
 
 _TOLERABLE_BIAS = 0.05
 
@@ -86,19 +86,19 @@ class EstimationReport(Report[EstimationSpec, EstimationResult]):
 
     @figure("The estimate in plan. On a layer of blocks, circles are the samples within it.")
     def plan(self) -> Plot:
-        return maps.view(self.catalog, self.made, self._estimate, samples=self.samples)
+        return maps.view(self.made, self._estimate, samples=self.samples)
 
     @figure("Vertical sections.", when=lambda self: "z" in self.result.summary.swaths)
     def sections(self) -> Chart:
-        return maps.sections(self.catalog, self.made, self._estimate, self.samples)
+        return maps.sections(self.made, self._estimate, self.samples)
 
     @figure(
         "The kriging variance in plan, which grows away from the samples.",
-        when=lambda self: any(isinstance(method, KrigingSpec) for method in self.spec.methods),
+        when=lambda self: any(method.gives_variance for method in self.spec.methods),
     )
     def variance(self) -> Plot:
         column = f"{self.spec.output}_variance"
-        return maps.view(self.catalog, self.made, column, samples=self.samples, colored=False)
+        return maps.view(self.made, column, samples=self.samples, colored=False)
 
     @figure("Means in slices along each axis. The estimate should follow the nearest samples.")
     def swaths(self) -> Chart:
@@ -115,7 +115,7 @@ class EstimationReport(Report[EstimationSpec, EstimationResult]):
 
     @figure("The estimates beside the samples. Averaging narrows a distribution.")
     def histogram(self) -> Chart:
-        named = {"Estimates": some_values(self.catalog, self.made, self._estimate)}
+        named = {"Estimates": some_values(self.made, self._estimate)}
         named |= {"Samples": self.samples.values} if self.samples else {}
         return Chart([draw(self.spec.variable, named) for draw in (histograms, cumulative)])
 

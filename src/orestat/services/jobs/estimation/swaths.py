@@ -1,115 +1,83 @@
-"""Swaths: the mean of the estimates and of the samples in slices along each axis."""
+"""The mean of the estimates and of the samples in slices along each axis."""
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from orestat.core.arrays import Floats, Integers
-from orestat.services.data.catalog import AXES
-from orestat.services.jobs.kind import Result
-from orestat.services.specs.recipe import Domain
-from orestat.services.specs.target import Piece, Target
+from orestat.core.arrays import Floats
+from orestat.core.statistics.swaths import Slices, mean_of
+from orestat.services.data.names import AXES
+from orestat.services.data.selection import Chunk, Selection
+from orestat.services.jobs.estimation.result import Swath
+from orestat.services.modeling.results import nullable
+from orestat.services.modeling.samples import SampleSet
 
-_MOST_SLICES = 40
-
-
-class Swath(Result, title="EstimationSwath"):
-    """Lists with an entry for each slice across one axis. A mean of nothing is null."""
-
-    position: list[float]
-    """The middle of the slice: a coordinate, or on a rotated grid a distance from the origin."""
-    estimated: list[int]
-    """How many blocks or points have an estimate."""
-    mean_estimate: list[float | None]
-    """Their mean."""
-    nearest_neighbor_mean: list[float | None]
-    """The mean of the sample nearest to each of them."""
-    samples: list[int]
-    """How many samples lie in the slice, within the target's extent."""
-    sample_mean: list[float | None]
-    """Their plain mean."""
+_MOST_SLICES, _SLICES_OF_POINTS = 40, 20
 
 
 class Swaths:
-    def __init__(self, target: Target, is_2d: bool) -> None:
-        self._grid, self._axes = target.grid, AXES[: 2 if is_2d else 3]
+    """Positions along an axis are counted in slices. On a grid, each slice has whole blocks."""
+
+    def __init__(self, target: Selection) -> None:
+        self._grid, self._axes = target.table.grid, AXES[: 2 if target.is_2d else 3]
         if grid := self._grid:
             self._steps = [math.ceil(count / _MOST_SLICES) for count in grid.count]
-            self._counts = [
-                math.ceil(n / step) for n, step in zip(grid.count, self._steps, strict=True)
-            ]
-            self._widths = np.multiply(self._steps, grid.size)
-            self._low = (
-                np.array(grid.origin) * [not grid.azimuth, not grid.azimuth, 1][: grid.dimensions]
+            counts = np.ceil(np.divide(grid.count, self._steps))
+            self._widths, self._low = (
+                np.multiply(self._steps, grid.size),
+                np.array(grid.origin, np.float64),
             )
+            if grid.azimuth:
+                self._low[:2] = 0
         else:
-            ends = np.array([(c.min, c.max) for c in map(target.table.columns.__getitem__, AXES)])
-            self._counts = [20 if high > low else 1 for low, high in ends]
-            self._low, self._widths = ends[:, 0], (ends[:, 1] - ends[:, 0]) / self._counts
+            columns = [target.table.columns[axis] for axis in AXES]
+            self._low, high = np.array([(column.min, column.max) for column in columns]).T
+            counts = np.where(high > self._low, _SLICES_OF_POINTS, 1)
+            self._widths = (high - self._low) / counts
+        self._slices = [Slices(np.arange(count + 1.0)) for count in counts[: len(self._axes)]]
 
-    def _slices(self, xyz: Floats) -> Integers:
-        """(axes, points), with -1 outside."""
+    def _sums(self, xyz: Floats, series: Sequence[Floats]) -> list[Floats]:
+        """For each axis (series, slices), over the points within the target's extent."""
         if self._grid:
             position = self._grid.position(xyz) / self._steps
         else:
             position = (xyz - self._low) / np.where(self._widths > 0, self._widths, 1)
-        position, counts = position[:, : len(self._axes)], np.array(self._counts[: len(self._axes)])
-        inside = ((position >= 0) & (position <= counts + 1e-9)).all(axis=1, keepdims=True)
-        return np.where(inside, np.minimum(position, counts - 1), -1).astype(np.int64).T
+        axes = list(zip(self._slices, position.T, strict=False))
+        inside = np.logical_and.reduce([slices.contain(along) for slices, along in axes])
+        series = [values[inside] for values in series]
+        return [slices.sums(slices.index(along[inside]), series) for slices, along in axes]
 
-    def _sums(self, slices: Sequence[Integers] | Integers, *series: Floats) -> list[Floats]:
-        """For each axis, (series, slices)."""
-        return [
-            np.array([np.bincount(which, values, count) for values in series])
-            for which, count in zip(slices, self._counts, strict=False)
-        ]
-
-    def tally(self, piece: Piece, estimate: Floats, nearest: Floats) -> list[Any]:
+    def tally(self, chunk: Chunk, estimate: Floats, nearest: Floats) -> list[Floats]:
         done = ~np.isnan(estimate)
         series = [1.0 * done, *(np.where(done, values, 0) for values in (estimate, nearest))]
         if not self._grid:
-            return [sums.tolist() for sums in self._sums(self._slices(piece.xyz), *series)]
+            return self._sums(chunk.xyz, series)
         # Whole lines along X are added up first, which is several times quicker than by block.
         nx, ny = self._grid.count[:2]
-        first, before = divmod(piece.start, nx)
+        first_line, before = divmod(chunk.span.start, nx)
         padding = before, -(before + len(done)) % nx
         tables = [np.pad(values, padding).reshape(-1, nx) for values in series]
-        lines = first + np.arange(len(tables[0]))
-        indices = np.arange(nx), lines % ny, lines // ny
-        along = [[table.sum(axis=axis) for table in tables] for axis in (0, 1)]
+        lines = first_line + np.arange(len(tables[0]))
+        by_x, by_line = ([table.sum(axis=axis) for table in tables] for axis in (0, 1))
+        along = (np.arange(nx), by_x), (lines % ny, by_line), (lines // ny, by_line)
         return [
-            [
-                np.bincount(indices[a] // self._steps[a], sums, self._counts[a]).tolist()
-                for sums in along[a > 0]
-            ]
-            for a in range(len(self._axes))
+            slices.sums(blocks // step, sums)
+            for slices, step, (blocks, sums) in zip(self._slices, self._steps, along, strict=False)
         ]
 
-    def merge(
-        self, tallies: Sequence[Any], domains: Sequence[Domain], located: Floats
-    ) -> dict[str, Swath]:
-        """`located` has the coordinates of every row of the samples' dataset."""
-        rows = np.concatenate([d.samples.rows[d.own] for d in domains])
-        values = np.concatenate([d.samples.values[d.own] for d in domains])
-        slices = self._slices(located[rows])
-        inside = slices[0] >= 0
-        sampled = self._sums(slices[:, inside], np.ones(inside.sum()), values[inside])
-
-        def means(sums: Floats, counts: Floats) -> list[float | None]:
-            return [float(s / n) if n else None for s, n in zip(sums, counts, strict=True)]
-
+    def merge(self, tallies: Sequence[Sequence[Floats]], samples: SampleSet) -> dict[str, Swath]:
+        sampled = self._sums(samples.world_xyz(), [np.ones(len(samples)), samples.values])
         swaths = {}
         for a, axis in enumerate(self._axes):
             counts, estimates, nearest = np.sum([tally[a] for tally in tallies], axis=0)
-            middles = self._low[a] + (np.arange(self._counts[a]) + 0.5) * self._widths[a]
+            sample_counts, sample_sums = sampled[a]
             swaths[axis] = Swath(
-                position=middles.tolist(),
+                position=(self._low[a] + self._slices[a].middles * self._widths[a]).tolist(),
                 estimated=counts.astype(int).tolist(),
-                mean_estimate=means(estimates, counts),
-                nearest_neighbor_mean=means(nearest, counts),
-                samples=sampled[a][0].astype(int).tolist(),
-                sample_mean=means(sampled[a][1], sampled[a][0]),
+                mean_estimate=nullable(mean_of(estimates, counts)),
+                nearest_neighbor_mean=nullable(mean_of(nearest, counts)),
+                samples=sample_counts.astype(int).tolist(),
+                sample_mean=nullable(mean_of(sample_sums, sample_counts)),
             )
         return swaths

@@ -3,11 +3,8 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from orestat.services.jobs.neighborhood.job import (
-    NeighborhoodCase,
-    NeighborhoodResult,
-    NeighborhoodSpec,
-)
+from orestat.services.jobs.neighborhood.result import NeighborhoodCase, NeighborhoodResult
+from orestat.services.jobs.neighborhood.spec import NeighborhoodSpec
 from orestat.services.reporting.figures.marks import Bars, Chart, Line, Mark, Plot
 from orestat.services.reporting.figures.words import lengths, number, series
 from orestat.services.reporting.kind import Report, Sheet, figure

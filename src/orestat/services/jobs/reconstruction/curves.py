@@ -9,6 +9,7 @@ import numpy as np
 from orestat.core.arrays import Floats
 from orestat.core.drillholes.intervals import Intervals
 from orestat.core.geometry.ellipsoid import Ellipsoid
+from orestat.core.progress import KeepAlive
 from orestat.core.reconstruction.gaps import GapSizes, hide
 from orestat.core.reconstruction.kriging import Kriging
 from orestat.core.reconstruction.logs import Log, Polynomial
@@ -58,7 +59,7 @@ class Run:
     """The assays as they were measured, of which the log has capped values or ratios."""
     key: int
     """Tells the run's random numbers from those of others."""
-    report_progress: Callable[[], None]
+    keep_alive: KeepAlive
 
     def fit(self, method: Method, log: Log | None = None) -> Curve:
         log, spec = log or self.log, self.spec
@@ -75,7 +76,7 @@ class Run:
         training = self._densified(log, spec.densify) if spec.densify else log
         regardless = spec.stop == "target_error"
         network = grow(
-            training, log, spec.target_error, regardless=regardless, keep_alive=self.report_progress
+            training, log, spec.target_error, regardless=regardless, keep_alive=self.keep_alive
         )
         return Curve(network, low, high)
 

@@ -19,10 +19,10 @@ from orestat.core.reconstruction.gaps import (
     surrounding_gap,
 )
 from orestat.core.series import Series
-from orestat.services.data.catalog import AXES
+from orestat.services.data.names import AXES
 from orestat.services.jobs.reconstruction.result import Reason, UnfilledGap
 from orestat.services.jobs.reconstruction.source import Source
-from orestat.services.specs.domains import NO_DOMAIN
+from orestat.services.modeling.domains import NO_DOMAIN
 
 REASONS: tuple[Reason, ...] = get_args(Reason)
 _FILL, _ASSAYED, _NOT_SELECTED = range(len(REASONS), len(REASONS) + 3)

@@ -59,8 +59,8 @@ class ReconstructionReport(Report[ReconstructionSpec, ReconstructionResult]):
     @figure("The holes with the most rebuilt values.")
     def logs(self) -> Chart:
         names = "from", "to", f"{self.spec.output}_filled", f"{self.spec.output}_reconstructed"
-        top, bottom, values, flags = (self.catalog.read(self.made, name).values for name in names)
-        holes, depth, rebuilt = self.catalog.read(self.made, "hole"), (top + bottom) / 2, flags == 1
+        top, bottom, values, flags = (self.made.read(name).values for name in names)
+        holes, depth, rebuilt = self.made.read("hole"), (top + bottom) / 2, flags == 1
         # A hole with nothing rebuilt is shown only if none has anything.
         scores = np.bincount(holes.values, rebuilt if rebuilt.any() else ~np.isnan(values))
         plots = []

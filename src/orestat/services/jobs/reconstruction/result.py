@@ -6,8 +6,8 @@ from uuid import UUID
 from pydantic import ConfigDict, Field
 
 from orestat.core.reconstruction.network import Stop
-from orestat.services.jobs.kind import Result
 from orestat.services.jobs.reconstruction.spec import Method
+from orestat.services.modeling.results import Result
 from orestat.services.specs.variogram import VariogramSpec
 
 Reason = Literal["no_domain", "beyond_assays", "too_long", "no_total", "too_few_assays"]

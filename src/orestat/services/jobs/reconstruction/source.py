@@ -7,12 +7,12 @@ import numpy as np
 from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.drillholes.intervals import Intervals, slack
 from orestat.core.series import Series
-from orestat.services.data.catalog import Catalog, find_column
 from orestat.services.data.holes import STATIONS, load_holes
+from orestat.services.data.selection import Selection
+from orestat.services.data.table import Table
 from orestat.services.errors import Invalid, quoted, suggest
 from orestat.services.jobs.reconstruction.spec import ReconstructionSpec
-from orestat.services.specs.domains import NO_DOMAIN
-from orestat.services.specs.where import select
+from orestat.services.modeling.domains import NO_DOMAIN
 
 _REMEDY = "Upload the tables as collar, survey and assay, and use that dataset."
 
@@ -20,17 +20,17 @@ _REMEDY = "Upload the tables as collar, survey and assay, and use that dataset."
 class Source:
     """Drillholes, or points that were desurveyed elsewhere and kept their hole, from and to."""
 
-    def __init__(self, spec: ReconstructionSpec, catalog: Catalog) -> None:
-        self.spec, self._catalog, self.table = spec, catalog, spec.table(catalog)
+    def __init__(self, spec: ReconstructionSpec, table: Table) -> None:
+        self.spec, self.table = spec, table
         try:
-            self.places = [find_column(self.table, name, ()) for name in ("hole", "from", "to")]
+            self.places = [self.table.find(name, ()) for name in ("hole", "from", "to")]
         except Invalid:
             raise Invalid(
                 f"{quoted(self.table.name)} has no depths: it lacks one of the columns hole, from"
                 f" and to, and assays are rebuilt by depth down a drillhole. {_REMEDY}",
                 "dataset",
             ) from None
-        hole, *depths = (catalog.read(self.table, name) for name in self.places)
+        hole, *depths = map(table.read, self.places)
         if (
             hole.labels is None
             or hole.missing.any()
@@ -57,11 +57,11 @@ class Source:
             )
 
     def read(self, name: str) -> Series:
-        return self._catalog.read(self.table, name)[self.order]
+        return self.table.read(name)[self.order]
 
     @cached_property
     def selected(self) -> Flags:
-        chosen = select(self.spec.where, self.read, len(self.rows))
+        chosen = Selection(self.table, self.spec.where).chunk().selected[self.order]
         if self.spec.holes is None:
             return chosen
         numbers = {name: number for number, name in enumerate(self.names)}
@@ -117,10 +117,10 @@ class Source:
     def positions(self, pieces: Intervals, near: Integers) -> Floats:
         """The middles of new rows, each of which lies in or just below a row of `near`."""
         if STATIONS[0] in self.table.attachments:
-            holes = load_holes(self._catalog, self.table)
+            holes = load_holes(self.table)
             return holes.positions(Series(pieces.holes, self.names), pieces.middles)
         # Without surveys, a hole runs straight from the middle of one row to that of the next.
-        xyz, depths = self._catalog.coordinates(self.table)[self.order], self.rows.middles
+        xyz, depths = self.table.coordinates()[self.order], self.rows.middles
         first = self.rows.holes.searchsorted(pieces.holes)
         last = self.rows.holes.searchsorted(pieces.holes, "right") - 1
         upper = np.maximum(np.minimum(near - (pieces.middles < depths[near]), last - 1), first)

@@ -4,8 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, StrictBool, model_validator
 
-from orestat.services.jobs.kind import JobSpec
-from orestat.services.specs.base import Count, Length, Name, Number, Seed
+from orestat.services.specs.base import Count, JobSpec, Length, Name, Number, Seed
 from orestat.services.specs.domains import DomainName, domains_as
 from orestat.services.specs.samples import SamplesSpec
 

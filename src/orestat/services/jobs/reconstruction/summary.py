@@ -1,6 +1,5 @@
 """What a reconstruction says about itself: errors, variograms and warnings."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,7 +21,9 @@ from orestat.services.jobs.reconstruction.result import (
 )
 from orestat.services.jobs.reconstruction.source import Source
 from orestat.services.jobs.reconstruction.spec import Method, ReconstructionSpec
-from orestat.services.runtime.notices import EXAMPLES, Notice, counted, notice
+from orestat.services.modeling.flagged import Flagged
+from orestat.services.modeling.results import nullable
+from orestat.services.runtime.notices import counted, warn
 from orestat.services.specs.variogram import VariogramSpec
 
 _LEFT: dict[Reason, tuple[str, str]] = {
@@ -73,9 +74,9 @@ def variograms(
             fits = [fit_model([curve], form, "pairs") for form in forms]
             best = min(range(len(fits)), key=lambda i: fits[i].misfit)
             model, shapes = fits[best].model, [shapes[best]]
-        lists = ([None if math.isnan(v) else v for v in a.tolist()] for a in (distance, gamma))
         variogram = DownholeVariogram(
-            **dict(zip(("distance", "gamma"), lists, strict=True)),
+            distance=nullable(distance),
+            gamma=nullable(gamma),
             pairs=pairs.astype(np.int64).tolist(),
             sill=spread(values).sd ** 2,
             model=VariogramSpec.of(model, is_2d=False) if model else None,
@@ -88,14 +89,15 @@ def _named(stretch: HoleStretch) -> str:
     return f"hole {quoted(stretch.hole)}, {stretch.top:.10g} to {stretch.bottom:.10g}"
 
 
-def warn_of_assays(source: Source, warnings: list[Notice]) -> None:
+def warn_of_assays(source: Source) -> None:
     spec, values = source.spec, source.values
 
     def report(code: str, flags: Flags, detail: str) -> None:
-        if len(rows := np.flatnonzero(flags & source.assayed)):
-            examples = (f"row {source.order[row] + 1}: {values[row]:g}" for row in rows[:EXAMPLES])
-            text = f"Kept {counted(len(rows), 'assay')} {detail}"
-            warnings.append(notice(code, text, len(rows), examples))
+        flagged = Flagged()
+        flagged.note(
+            code, flags & source.assayed, lambda i: f"row {source.order[i] + 1}: {values[i]:g}"
+        )
+        flagged.warn(code, f"Kept {{}} {detail}", "assay")
 
     if spec.cap is not None:
         report("values_capped", values > spec.cap, "above the cap, and fitted to the cap.")
@@ -109,26 +111,22 @@ def warn_of_assays(source: Source, warnings: list[Notice]) -> None:
         report("assays_below_min", values < spec.min, detail)
 
 
-def warn_of_result(
-    spec: ReconstructionSpec, result: ReconstructionResult, unit: str, warnings: list[Notice]
-) -> None:
+def warn_of_result(spec: ReconstructionSpec, result: ReconstructionResult, unit: str) -> None:
     for reason, (code, why) in _LEFT.items():
         if gaps := [gap for gap in result.unfilled if gap.reason == reason]:
             length = sum(gap.bottom - gap.top for gap in gaps)
             detail = f"Left {counted(len(gaps), 'gap')}, {length:,.6g} {unit} in all, {why}."
-            warnings.append(notice(code, detail, len(gaps), map(_named, gaps)))
+            warn(code, detail, len(gaps), map(_named, gaps))
     if missed := [model for model in result.models if model.stopped not in (None, "target_error")]:
         detail = f"The network stopped short of target_error in {counted(len(missed), 'run')}. " + (
             "That is usual for real assays, whose noise it should not follow."
             if spec.stop == "held_out_error"
             else "It met its limit of neurons. Raise target_error, or remove densify."
         )
-        warnings.append(
-            notice("target_error_not_reached", detail, len(missed), map(_named, missed))
-        )
+        warn("target_error_not_reached", detail, len(missed), map(_named, missed))
     if not result.held_out:
         detail = "No run is long enough to hide assays from, so the error in the gaps is unknown."
-        warnings.append(notice("not_validated", detail))
+        warn("not_validated", detail)
         return
     own, line = result.held_out[spec.method], result.held_out["linear"]
     if own.rmse > line.rmse + 1e-9 * abs(result.summary.mean_assayed):
@@ -137,15 +135,13 @@ def warn_of_result(
             f"On {counted(own.count, 'hidden assay')}, {spec.method} loses to a straight line: its"
             f" RMSE is {own.rmse:.4g} against {line.rmse:.4g}. The best method was {best}."
         )
-        warnings.append(notice("loses_to_line", detail, own.count))
+        warn("loses_to_line", detail, own.count)
 
 
-def warn_of_short_runs(
-    spec: ReconstructionSpec, runs: Sequence[HoleStretch], warnings: list[Notice]
-) -> None:
+def warn_of_short_runs(spec: ReconstructionSpec, runs: Sequence[HoleStretch]) -> None:
     if runs:
         detail = (
             f"Left {counted(len(runs), 'run' if spec.domain else 'hole')} without a model, with too"
             f" few assays: min_assays is {spec.min_assays}."
         )
-        warnings.append(notice("too_few_assays", detail, len(runs), map(_named, runs)))
+        warn("too_few_assays", detail, len(runs), map(_named, runs))

@@ -1,6 +1,5 @@
 """Dividing blocks into groups by the values of some columns."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,7 +8,7 @@ import numpy as np
 from orestat.core.arrays import Flags, Integers
 from orestat.core.resources.categories import CATEGORIES
 from orestat.core.series import Series
-from orestat.services.data.block_model import BlockModel, Span
+from orestat.services.data.selection import Chunk, Selection
 
 BENCH = "bench"
 
@@ -17,28 +16,24 @@ Key = tuple[str | float | None, ...]
 """A group's value in each column."""
 
 
-def layers(model: BlockModel, span: Span) -> Integers:
-    """The layer of each block, from the bottom."""
-    return np.arange(*span) // math.prod(model.grid.count[:2])
-
-
 @dataclass(frozen=True, slots=True)
 class Grouping:
-    model: BlockModel
+    blocks: Selection
     names: Sequence[str]
 
-    def _read(self, name: str, span: Span) -> Series:
-        if name != BENCH or BENCH in self.model.table.columns:
-            return self.model.read(name, span)
-        grid = self.model.grid
-        return Series((grid.origin[2] + layers(self.model, span) * grid.size[2]).round(9))
+    def _read(self, name: str, chunk: Chunk) -> Series:
+        if name != BENCH or BENCH in chunk.table.columns:
+            return chunk.read(name)
+        geometry = chunk.table.blocks
+        floors = geometry.grid.origin[2] + geometry.layers(chunk.span) * geometry.grid.size[2]
+        return Series(floors.round(9))
 
-    def divide(self, span: Span, counted: Flags) -> tuple[list[Key], Integers]:
+    def divide(self, chunk: Chunk, counted: Flags) -> tuple[list[Key], Integers]:
         """The groups of the counted blocks, and each block's position among them, or -1."""
         keys: list[Key] = [()]
         codes = np.zeros(int(counted.sum()), np.int64)
         for name in self.names:
-            column = self._read(name, span)[counted]
+            column = self._read(name, chunk)[counted]
             distinct, which = np.unique(column.values, return_inverse=True)
             values, n = _spelled(Series(distinct, column.labels)), len(distinct)
             pairs, codes = np.unique(codes * n + which, return_inverse=True)
@@ -49,14 +44,12 @@ class Grouping:
 
     def expected(self) -> int:
         """About how many groups there are, from a look at some of the blocks."""
-        model, count = self.model, 1
+        model, count = self.blocks.table, 1
         for name in self.names:
-            if name in (BENCH, "z") and name not in model.table.columns:
-                count *= math.prod(model.grid.count[2:])
+            if name in (BENCH, "z") and name not in model.columns:
+                count *= model.blocks.grid.layers
             else:
-                seen = [
-                    self._read(name, span).values[model.selected(span)] for span in model.probes()
-                ]
+                seen = [chunk.read(name).values[chunk.selected] for chunk in self.blocks.glance()]
                 count *= max(len(np.unique(np.concatenate(seen))), 1)
         return count
 
@@ -74,7 +67,4 @@ class Grouping:
 
 
 def _spelled(column: Series) -> list[str | float | None]:
-    return [
-        None if missing else column.labels[value] if column.labels else float(value)
-        for value, missing in zip(column.values.tolist(), column.missing, strict=True)
-    ]
+    return [cell if cell is None or column.labels else float(cell) for cell in column.cells()]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from orestat.services.jobs.resources.results import ResourcesResult, Tonnage
+from orestat.services.jobs.resources.result import ResourcesResult, Tonnage
 from orestat.services.jobs.resources.spec import ResourcesSpec
 from orestat.services.reporting.figures.marks import (
     Band,

@@ -1,13 +1,12 @@
 """What a `resources` job is asked."""
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal
-from uuid import UUID
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
 
-from orestat.services.jobs.kind import JobSpec
-from orestat.services.specs.base import Length, Name, Number, Spec, as_list, either
+from orestat.services.specs.base import JobSpec, Length, Name, Number, Spec, as_list, either
 from orestat.services.specs.economics import EconomicsSpec, GradeUnit, ProductSpec
+from orestat.services.specs.references import TableId
 from orestat.services.specs.where import Where
 
 DENSEST = 23.0
@@ -92,7 +91,7 @@ class ResourcesSpec(JobSpec, title="Resources"):
 
     kind: Literal["resources"]
     """Names this kind of job."""
-    block_model: UUID
+    block_model: TableId
     """The id of the block model."""
     grade: Name
     """The column of grades, or `V_r*` for the realizations of V."""

@@ -7,16 +7,16 @@ import numpy as np
 
 from orestat.core.geometry.ellipsoid import rotation
 from orestat.core.series import Series
+from orestat.services.data.conditions import meeting
 from orestat.services.data.layers import Layer
-from orestat.services.jobs.sampling_design.ground import Ground
+from orestat.services.jobs.sampling_design.job import ResolvedDesign, SamplingDesign
 from orestat.services.jobs.sampling_design.result import SamplingDesignResult
 from orestat.services.jobs.sampling_design.spec import SamplingDesignSpec
 from orestat.services.reporting.figures import maps
 from orestat.services.reporting.figures.marks import Line, Mark, Plot, Points
 from orestat.services.reporting.figures.words import number, percent
 from orestat.services.reporting.kind import Report, Sheet, figure
-from orestat.services.runtime.notices import counted
-from orestat.services.specs.where import select
+from orestat.services.runtime.notices import counted, silenced
 
 _CELLS = 100
 """Along each side of the map, whose variances are kriged when it is drawn."""
@@ -75,49 +75,46 @@ class SamplingDesignReport(Report[SamplingDesignSpec, SamplingDesignResult]):
                 for n in ("rank", "hole", *made.roles, "azimuth", "dip", "length", "gain")
                 if n in made.columns
             ]
-            columns = {name: self.catalog.read(made, name).cells() for name in names}
+            columns = {name: made.read(name).cells() for name in names}
             title = f"The {self._noun}s, best first, with lengths in {result.length_unit}"
             yield Sheet(
                 title, list(map(str.capitalize, columns)), list(zip(*columns.values(), strict=True))
             )
 
-    def _variances(self, ground: Ground) -> tuple[Mark, str]:
+    def _variances(self, job: ResolvedDesign) -> tuple[Mark, str]:
         """Before the design, on the middle layer of a grid or at some of a dataset's points."""
-        target, problem = ground.target, ground.problem
+        target, problem = job.area.inputs.target, job.problem
         present = list(range(len(problem.sites))) if self.spec.remove else []
-        if target.grid is None:
-            piece = target.piece(0, target.table.rows, is_2d=ground.is_2d)
-            xyz = piece.xyz[maps.thinned(piece.order, _CELLS**2)]
+        if target.table.grid is None:
+            chunk = target.chunk()
+            xyz = chunk.xyz[maps.thinned(chunk.order, _CELLS**2)]
             return Points(xyz[:, 0], xyz[:, 1], values=problem.krige(present, xyz)), ""
-        grid = target.grid.solid()
-        middle = grid.position(ground.survey.bounds)[:, 2].mean()
-        layer = Layer(
-            self.catalog, target.table, "x", 2, int(np.clip(middle, 0, grid.count[2] - 1))
-        )
+        grid = target.table.grid.solid()
+        middle = grid.position(job.area.subsample.bounds)[:, 2].mean()
+        layer = Layer(target.table, "x", 2, int(np.clip(middle, 0, grid.count[2] - 1)))
         steps = [-(-count // _CELLS) for count in layer.count]
         blocks = layer.blocks(range(0, layer.count[1], steps[1]), steps[0])
 
         def read(name: str) -> Series:
             return replace(layer, column=name).read(blocks.ravel())
 
-        xyz = np.column_stack([read(axis).values for axis in "xyz"]) * [1, 1, not ground.is_2d]
-        variance, chosen = np.full(blocks.size, np.nan), select(target.where, read, blocks.size)
+        xyz = np.column_stack([read(axis).values for axis in "xyz"]) * [1, 1, not target.is_2d]
+        variance, chosen = np.full(blocks.size, np.nan), meeting(target.where, read, blocks.size)
         variance[chosen] = problem.krige(present, xyz[chosen]) if chosen.any() else []
         cells = maps.plan_cells(grid, Series(variance.reshape(blocks.shape)))
-        return cells, f" at z = {xyz[0, 2]:.10g}" * (not ground.is_2d)
+        return cells, f" at z = {xyz[0, 2]:.10g}" * (not target.is_2d)
 
     @figure("The chosen sites by rank, on the kriging variance before them.")
     def plan(self) -> Plot:
-        ground, made = Ground(self.spec, self.catalog, []), self.made
-        background, level = self._variances(ground)
-        marks, xy = [background], self.catalog.coordinates(made)[:, :2]
-        if ground.samples:
-            old = ground.samples.xyz[maps.thinned(np.arange(len(ground.samples)), 5000)]
+        with silenced():
+            job = SamplingDesign(self.catalog, self.settings).resolve(self.spec)
+        (background, level), made = self._variances(job), self.made
+        marks, xy = [background], made.coordinates()[:, :2]
+        if samples := job.area.samples:
+            old = samples.xyz[maps.thinned(np.arange(len(samples)), 5000)]
             marks.append(Points(old[:, 0], old[:, 1], "Samples", "ink"))
         if self.spec.holes:
-            azimuth, dip, length = (
-                self.catalog.read(made, n).values for n in ("azimuth", "dip", "length")
-            )
+            azimuth, dip, length = (made.read(n).values for n in ("azimuth", "dip", "length"))
             ways = np.array([rotation(*angles)[0, :2] for angles in zip(azimuth, dip, strict=True)])
             traces = np.hstack([xy, xy + ways * length[:, None], xy * np.nan]).reshape(-1, 2)
             marks.append(Line(traces[:, 0], traces[:, 1], color=5))

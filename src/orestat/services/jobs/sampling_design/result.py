@@ -7,7 +7,7 @@ from uuid import UUID
 import numpy as np
 
 from orestat.core.arrays import Floats
-from orestat.services.jobs.kind import Result
+from orestat.services.modeling.results import Result
 
 
 class Variances(Result):

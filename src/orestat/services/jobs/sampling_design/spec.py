@@ -3,16 +3,13 @@
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from uuid import UUID
 
-import numpy as np
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
-from orestat.core.arrays import Floats
-from orestat.core.design.score import DIAGONAL, LEAST_DISTANCE, RADIUS, Score
-from orestat.services.jobs.kind import JobSpec
 from orestat.services.specs.base import (
     Angle,
     Coordinate,
     Count,
+    JobSpec,
     Length,
     Name,
     Number,
@@ -20,16 +17,20 @@ from orestat.services.specs.base import (
     Spec,
     either,
 )
+from orestat.services.specs.design import (
+    Criterion,
+    Distance,
+    ScoreSpec,
+    SiteCount,
+    Strategy,
+    Threshold,
+)
+from orestat.services.specs.references import TableId, is_table_id
 from orestat.services.specs.search import Passes, PassSpec
 from orestat.services.specs.target import TargetSpec
 from orestat.services.specs.variogram import VariogramChoice
 from orestat.services.specs.where import Where
 
-Criterion = Literal["mean_variance", "max_variance", "score", "coverage", "upgrade"]
-Strategy = Literal["simultaneous", "sequential"]
-SiteCount = Annotated[Count, Field(le=5000)]
-Distance = Annotated[float, Field(strict=True, ge=0, le=1e12)]
-Variance = Annotated[float, Field(strict=True, gt=0, le=1e30)]
 Point = Annotated[list[Coordinate], Field(min_length=2, max_length=3)]
 
 
@@ -68,9 +69,9 @@ else:
             object=TargetSpec,
             list=Annotated[list[Point], Field(min_length=1, max_length=50_000)],
         ),
-        BeforeValidator(lambda given: {"dataset": given} if isinstance(given, str) else given),
+        BeforeValidator(lambda given: {"dataset": given} if is_table_id(given) else given),
     ]
-    Surface = Annotated[UUID | Coordinate, _inner("dataset"), _inner("surface")]
+    Surface = Annotated[TableId | Coordinate, _inner("dataset"), _inner("surface")]
 
 
 class HoleDirection(Spec):
@@ -101,35 +102,6 @@ class HolesSpec(Spec, title="PlannedHoles"):
     Default: the z of `candidates`, or else the top of the target."""
 
 
-class ScoreSpec(Spec, title="Score"):
-    """The settings of the criterion `score`."""
-
-    radius: Length | None = None
-    """How far a sample's distance penalty reaches, in the data's length unit. Default: 280 for a
-    target of 2,000 x 1,000, and in proportion to the diagonal for another."""
-    distance_bins: Annotated[Count, Field(ge=2, le=10_000)] = 56
-    """How many equal steps the distance penalty has."""
-    variance_bins: Annotated[Count, Field(ge=2, le=10_000)] = 50
-    """How many equal steps the variance penalty has."""
-    patience: Annotated[Count, Field(le=2000)] = 150
-    """Stop after this many sweeps that lower no score."""
-
-    def resolve(self, bounds: Floats) -> Self:
-        return self.replace(radius=self.radius or _scaled(RADIUS, bounds) or RADIUS)
-
-    def build(self) -> Score:
-        return Score(**self.model_dump())
-
-
-def _scaled(distance: float, bounds: Floats) -> float:
-    return float(f"{distance * np.linalg.norm(np.ptp(bounds, axis=0)) / DIAGONAL:.2g}")
-
-
-def score_distance(bounds: Floats) -> float:
-    """The default `min_distance` of `score`, for a target with these opposite corners."""
-    return _scaled(LEAST_DISTANCE, bounds)
-
-
 _EXAMPLE: dict[str, Any] = {
     "kind": "sampling_design",
     "dataset": "3fa85f64-5717-4562-b3fc-2c963f66afa6",
@@ -150,7 +122,7 @@ class SamplingDesignSpec(JobSpec, title="SamplingDesign"):
 
     kind: Literal["sampling_design"]
     """Names this kind of job."""
-    dataset: UUID | None = None
+    dataset: TableId | None = None
     """The id of the samples that exist. Default: none, for a first campaign."""
     variable: Name | None = None
     """Count only the rows with a value in this column, to which an automatic variogram is fitted.
@@ -185,7 +157,7 @@ class SamplingDesignSpec(JobSpec, title="SamplingDesign"):
     strategy: Strategy = "simultaneous"
     """`sequential` places each site for good, so that the first few are a design of their own.
     `simultaneous` then moves sites while that helps the whole."""
-    threshold: Variance | None = None
+    threshold: Threshold | None = None
     """The kriging variance at or below which a block is upgraded, such as a classification's, in
     the variable's unit squared. Default for `upgrade`, with a warning: the present median."""
     score: ScoreSpec | None = None

@@ -7,7 +7,7 @@ import numpy as np
 
 from orestat.core.arrays import Floats
 from orestat.core.resources.categories import CATEGORIES
-from orestat.services.jobs.kind import Result
+from orestat.services.modeling.results import Result
 
 
 class Profit(Result):

@@ -1,7 +1,6 @@
 """What a sampling study is asked to do."""
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
-from uuid import UUID
 
 from pydantic import (
     BeforeValidator,
@@ -13,21 +12,23 @@ from pydantic import (
     model_validator,
 )
 
-from orestat.services.jobs.kind import JobSpec
-from orestat.services.jobs.sampling_design.spec import (
+from orestat.services.modeling.rules.rules import Rule
+from orestat.services.modeling.rules.square import SquareRule
+from orestat.services.specs.base import Count, JobSpec, Length, Name, Number, Seed, Spec, as_list
+from orestat.services.specs.design import (
     Criterion,
     Distance,
     ScoreSpec,
     SiteCount,
     Strategy,
-    Variance,
+    Threshold,
 )
-from orestat.services.jobs.simulation.spec import SimulationSettings, SimulationSpec
-from orestat.services.specs.base import Count, Length, Name, Number, Seed, Spec, as_list
 from orestat.services.specs.economics import EconomicsSpec, GradeUnit
-from orestat.services.specs.rule import Rule, SquareRule
+from orestat.services.specs.references import TableId, is_table_id
 from orestat.services.specs.search import Passes
+from orestat.services.specs.simulation import SimulationSettings, SimulationSetup
 from orestat.services.specs.target import TargetSpec
+from orestat.services.specs.transform import TransformSpec
 from orestat.services.specs.variogram import VariogramChoice
 from orestat.services.specs.where import Where
 
@@ -39,7 +40,7 @@ class SimulatedTruth(SimulationSettings):
 
     target: TargetSpec
     """The nodes: {grid} with origin and count, {block_model} or {dataset}."""
-    dataset: UUID | None = None
+    dataset: TableId | None = None
     """The id of samples that every truth honors. Default: none; `transform` gives the grades."""
     variable: Name | None = None
     """Their column; without them, a name for the grade. No default where there is a `dataset`."""
@@ -62,21 +63,30 @@ class SimulatedTruth(SimulationSettings):
             given["target"] = {"grid": given.pop("grid")}
         return given
 
-    def simulation(self) -> SimulationSpec:
+    def simulation(self) -> SimulationSetup:
+        """Without samples, `variable` and `cap` concern only the study."""
         alone = {} if self.dataset else {"variable": None, "cap": None}
-        return SimulationSpec(kind="simulation", target=self.target).replace(**dict(self) | alone)
+        return SimulationSetup(target=self.target).replace(**dict(self) | alone)
 
-    def settled(self, simulation: SimulationSpec) -> Self:
+    def with_settings_of(self, simulation: SimulationSetup) -> Self:
         kept = () if self.dataset else ("variable", "cap")
         return self.replace(**{n: getattr(simulation, n) for n, _ in self if n not in kept})
+
+    @property
+    def has_grades(self) -> bool:
+        """Whether its scores are turned into grades."""
+        has_distribution = (
+            isinstance(self.transform, TransformSpec) and not self.transform.of_samples
+        )
+        return bool(self.transform) and (has_distribution or self.dataset is not None)
 
 
 class DenseTruth(Spec):
     """Known grades at every node. Repeats then differ in their first campaign alone."""
 
-    dataset: UUID | None = None
+    dataset: TableId | None = None
     """The id of a dense dataset, such as blast holes. No default: give this or `block_model`."""
-    block_model: UUID | None = None
+    block_model: TableId | None = None
     """Or that of a block model. No default."""
     variable: Name | None = None
     """The column of grades. Default: the only column of numbers."""
@@ -120,13 +130,13 @@ class FirstCampaign(Spec):
     """How many to draw for each repeat. Default: 80, unless `dataset` is given."""
     design: Layout | None = None
     """How they are set out. Default: random."""
-    dataset: UUID | None = None
+    dataset: TableId | None = None
     """The id of fixed sites instead. Each samples the truth at its nearest node. Default: none."""
 
     @model_validator(mode="before")
     @classmethod
     def _number_or_id(cls, value: Any) -> Any:
-        if isinstance(value, str):
+        if is_table_id(value):
             return {"dataset": value}
         return {"count": value} if isinstance(value, int | float) else value
 
@@ -232,7 +242,7 @@ class SamplingStudySpec(JobSpec, title="SamplingStudy"):
     scaled like its radius."""
     score: ScoreSpec | None = None
     """The settings of the design `score`. Default: each at its own default."""
-    threshold: Variance | None = None
+    threshold: Threshold | None = None
     """The kriging variance that the design `upgrade` aims at. Default: the median that the first
     campaign leaves."""
     rule: Rule = SquareRule()
@@ -260,7 +270,7 @@ class SamplingStudySpec(JobSpec, title="SamplingStudy"):
             return value
         rest = dict(value)
         truth = rest.get("truth", {})
-        truth = {"dataset": truth} if isinstance(truth, str) else truth
+        truth = {"dataset": truth} if is_table_id(truth) else truth
         if isinstance(truth, dict):
             loose = {"target", "dataset", "variable", "where", "cap"} & rest.keys() - truth.keys()
             if truth := truth | {name: rest.pop(name) for name in loose}:

@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from orestat.core.arrays import Floats, Integers
+from orestat.core.arrays import Codes, Floats, Integers
 from orestat.core.design.candidates import SPHERE, Candidates, Spacing, coincidence
 from orestat.core.design.design import Design, target_budget
 from orestat.core.design.layouts import LAYOUTS, lay_out
@@ -19,20 +19,28 @@ from orestat.core.estimation.sites import DomainSamples
 from orestat.core.estimation.system import POINT
 from orestat.core.geometry.units import METERS
 from orestat.core.model_choice.automatic import automatic_variogram
-from orestat.core.resources.categories import CATEGORIES, INDICATED, Blocks
+from orestat.core.progress import ReportProgress
+from orestat.core.resources.categories import (
+    CATEGORIES,
+    INDICATED,
+    UNCLASSIFIED,
+    Blocks,
+    categorize,
+)
 from orestat.core.resources.distances import Drilling
+from orestat.core.resources.distribution import Distribution
 from orestat.core.resources.patterns import Block
 from orestat.core.variography.model import Variogram
 from orestat.services.data.catalog import Catalog
 from orestat.services.errors import Invalid
-from orestat.services.jobs.kind import ReportProgress
-from orestat.services.jobs.sampling_design.resolve import shaped
-from orestat.services.jobs.sampling_design.spec import score_distance
-from orestat.services.jobs.sampling_design.survey import MOST_CANDIDATES
 from orestat.services.jobs.sampling_study.spec import SamplingStudySpec, StudyDesign
 from orestat.services.jobs.sampling_study.truth import Truths
+from orestat.services.modeling.design import MOST_CANDIDATES
+from orestat.services.modeling.rules.rule import ThresholdBasis
+from orestat.services.modeling.searches import shape_passes
 from orestat.services.runtime.notices import counted
-from orestat.services.specs.rule import classify
+from orestat.services.specs.base import filled
+from orestat.services.specs.design import score_distance
 from orestat.services.specs.search import build_passes
 from orestat.services.specs.variogram import VariogramSpec
 
@@ -40,7 +48,7 @@ Scores = dict[str, float | None]
 
 
 @dataclass(frozen=True)
-class Field:
+class StudyArea:
     """What all repeats share."""
 
     spec: SamplingStudySpec
@@ -49,7 +57,7 @@ class Field:
 
     @cached_property
     def _ranks(self) -> Floats:
-        grid, rows = self.truths.target.grid, self.truths.rows
+        grid, rows = self.truths.target.table.grid, self.truths.rows
         return even_ranks(rows, grid.count if grid else (self.truths.target.table.rows,))
 
     def subset(self, most: int) -> Integers:
@@ -58,15 +66,14 @@ class Field:
     @cached_property
     def given_sites(self) -> tuple[Integers, Floats]:
         """The nearest node to each site of `initial.dataset`, and the distance to it."""
-        assert self.spec.initial.dataset is not None
-        table = self.catalog.table("dataset", self.spec.initial.dataset, "initial.dataset")
-        xyz = self.catalog.coordinates(table) * [1, 1, not self.truths.is_2d]
+        table = self.catalog.dataset(filled(self.spec.initial.dataset), "initial.dataset")
+        xyz = table.coordinates() * [1, 1, not self.truths.is_2d]
         search = Search(ellipsoid=SPHERE, max_samples=1, bounded=False)
         near = SampleIndex(self.truths.xyz, search).find(xyz)
         return near.rows[:, 0].astype(np.int64), near.nearest
 
     def random(self, *stream: int) -> np.random.Generator:
-        return np.random.default_rng([self.spec.seed or 0, *stream])
+        return np.random.default_rng([filled(self.spec.seed), *stream])
 
     def first_campaign(self, repeat: int) -> Integers:
         initial, everywhere = self.spec.initial, Spacing(Candidates.points(self.truths.xyz))
@@ -81,7 +88,7 @@ class Field:
         usual = score_distance(bounds) if design.type == "score" else 0
         return max(usual if given is None else given, coincidence(bounds))
 
-    def offer(self, first: Integers, least: float) -> tuple[Integers, Spacing]:
+    def candidates(self, first: Integers, least: float) -> tuple[Integers, Spacing]:
         """The nodes that may be sampled next, or an error if there is too little room."""
         xyz, nodes, most = self.truths.xyz, self.subset(MOST_CANDIDATES), max(self.spec.counts)
         nodes = nodes[Candidates.points(xyz[nodes]).clear_of(xyz[first], least)]
@@ -117,40 +124,40 @@ class Field:
 
 
 class Trial:
-    def __init__(self, field: Field, repeat: int, report_progress: ReportProgress) -> None:
-        self._field, self._spec, self._repeat, self._report_progress = (
-            field,
-            field.spec,
+    def __init__(self, area: StudyArea, repeat: int, report_progress: ReportProgress) -> None:
+        self._area, self._spec, self._repeat, self._report_progress = (
+            area,
+            area.spec,
             repeat,
             report_progress,
         )
-        self._xyz, self._done = field.truths.xyz, 0.0
-        self._truth = field.truths.draw(repeat, lambda _: report_progress(0))
+        self._xyz, self._done = area.truths.xyz, 0.0
+        self._truth = area.truths.draw(repeat, lambda _: report_progress(0))
         if np.isnan(self._truth).any():
             detail = "A truth has unsimulated nodes. Let the trend keep the closest candidate."
             raise Invalid(detail, "truth.trend")
-        self._modeled, self._first = field.modeled(self._truth), field.first_campaign(repeat)
+        self._modeled, self._first = area.modeled(self._truth), area.first_campaign(repeat)
         self._problem = self._kriging(self._first)
 
-    def _beat(self, _: float = 0) -> None:
+    def _keep_alive(self, _: float = 0) -> None:
         self._report_progress(self._done)
 
     def _kriging(self, sampled: Integers) -> Problem:
         """With the variogram that these samples give."""
-        spec, xyz, is_2d = self._spec, self._xyz[sampled], self._field.truths.is_2d
+        spec, xyz, is_2d = self._spec, self._xyz[sampled], self._area.truths.is_2d
         if isinstance(spec.variogram, VariogramSpec):
             model = spec.variogram
         elif np.ptp(values := self._modeled[sampled]) > 0:
-            fitted = automatic_variogram(xyz, values, is_2d=is_2d, keep_alive=self._beat)
+            fitted = automatic_variogram(xyz, values, is_2d=is_2d, keep_alive=self._keep_alive)
             model = VariogramSpec.of(fitted, is_2d)
         else:  # every sample missed the ore
             model = VariogramSpec.of(Variogram(nugget=float(self._modeled.var()) or 1), is_2d)
         return Problem(
             variogram=model.build(),
-            passes=build_passes(shaped(spec.search or "all", model, is_2d, [])),
+            passes=build_passes(shape_passes(filled(spec.search), model.build(), is_2d)),
             fixed=xyz,
             sites=Candidates.points(xyz[:0]),
-            bounds=self._field.truths.bounds,
+            bounds=self._area.truths.bounds,
         )
 
     def _variances(self, sampled: Integers) -> Floats:
@@ -163,41 +170,51 @@ class Trial:
         return self._variances(self._first)
 
     def _sites(self, design: StudyDesign, count: int) -> Integers:
-        spec, field = self._spec, self._field
-        nodes, spacing = field.offer(self._first, field.least(design))
+        spec, area = self._spec, self._area
+        nodes, spacing = area.candidates(self._first, area.least(design))
         # A design's draws do not depend on which others are in the study.
-        rng = field.random(self._repeat, count, int.from_bytes(design.type.encode()[:6]))
+        rng = area.random(self._repeat, count, int.from_bytes(design.type.encode()[:6]))
         if design.type in LAYOUTS:
             return nodes[lay_out(design.type, spacing, count, rng)]
         problem = replace(self._problem, sites=spacing.sites)
-        targets = field.subset(target_budget(problem, problem.room(count)))
+        targets = area.subset(target_budget(problem, problem.room(count)))
         chosen = Design(
             problem=problem,
             spacing=spacing,
             targets=self._xyz[targets],
             weights=np.ones(len(targets)),
             whole=len(targets) == len(self._xyz),
-            grid=field.truths.grid,
+            grid=area.truths.grid,
             count=count,
             criterion=design.type,
             simultaneous=design.strategy != "sequential",
             threshold=spec.threshold or float(np.median(self._before)) or problem.sill / 2,
             score=spec.score.build() if spec.score else None,
-        ).choose(rng, self._beat)
+        ).choose(rng, self._keep_alive)
         return nodes[chosen]
 
+    def _classify(self, blocks: Blocks, drilling: Drilling, variogram: Variogram) -> Codes:
+        rule, known = self._spec.rule, ~np.isnan(blocks.estimate)
+        if not known.any():
+            return np.full(len(known), UNCLASSIFIED, np.uint8)
+        estimates = partial(Distribution.of, [blocks.estimate[known]])
+        thresholds = rule.thresholds(ThresholdBasis(self._area.block, estimates, variogram))
+        return categorize(np.where(known, rule.measure(blocks, drilling), np.nan), thresholds)
+
     def _score(self, sampled: Integers) -> Scores:
-        spec, truth, tonnes = self._spec, self._truth, self._field.block_tonnes
+        spec, truth, tonnes = self._spec, self._truth, self._area.block_tonnes
         refit = spec.refit is True and len(sampled) > len(self._first)
         problem, xyz = self._kriging(sampled) if refit else self._problem, self._xyz[sampled]
         method = KrigingMethod(variogram=problem.variogram, lognormal=spec.kriging == "lognormal")
         estimator = Estimator(
             DomainSamples(xyz, values=truth[sampled]), method, problem.passes, POINT
         )
-        found = estimator.estimate(self._xyz, np.arange(len(truth)), report_progress=self._beat)
+        found = estimator.estimate(
+            self._xyz, np.arange(len(truth)), report_progress=self._keep_alive
+        )
         blocks = Blocks(estimate=found.estimate, variance=found.variance, xyz=self._xyz)
-        codes = classify(spec.rule, blocks, Drilling(xyz=xyz), self._field.block, problem.variogram)
-        cutoff, known = spec.cutoff or 0, ~np.isnan(found.estimate)
+        codes = self._classify(blocks, Drilling(xyz=xyz), problem.variogram)
+        cutoff, known = filled(spec.cutoff), ~np.isnan(found.estimate)
         ore, called = truth >= cutoff, found.estimate >= cutoff
         left = self._variances(sampled).mean() / self._before.mean()
         scores: Scores = {

@@ -1,6 +1,5 @@
 """The nodes of a study, and their true grades in each repeat."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,51 +9,60 @@ from orestat.core.geometry.duplicates import first_at_location
 from orestat.core.geometry.grid import Grid
 from orestat.core.geometry.lattice import infer_grid
 from orestat.core.geometry.tiles import tile_points
-from orestat.services.data.catalog import Catalog, is_flat
-from orestat.services.jobs.kind import ReportProgress
+from orestat.core.progress import ReportProgress
+from orestat.services.data.catalog import Catalog
+from orestat.services.data.selection import Selection
+from orestat.services.data.table import Table
 from orestat.services.jobs.sampling_study.spec import DenseTruth, SimulatedTruth
-from orestat.services.jobs.simulation.inputs import Inputs
-from orestat.services.jobs.simulation.realize import realize
-from orestat.services.jobs.simulation.zones import Zone, Zoning
-from orestat.services.specs.target import Target
+from orestat.services.modeling.simulation.inputs import SimulationInputs
+from orestat.services.modeling.simulation.realize import realize
+from orestat.services.modeling.simulation.zones import Zone, Zoning
+from orestat.services.runtime.notices import silenced
+from orestat.services.runtime.settings import Settings
+from orestat.services.specs.base import filled
+
+
+def dense_table(spec: DenseTruth, catalog: Catalog) -> Table:
+    if spec.dataset:
+        return catalog.dataset(spec.dataset, "truth.dataset")
+    return catalog.block_model(filled(spec.block_model), "truth.block_model")
 
 
 class Truths:
     """Nodes are distinct, and in an order of tiles."""
 
-    def __init__(self, spec: SimulatedTruth | DenseTruth, catalog: Catalog) -> None:
-        self.spec, self._catalog, self._inputs = spec, catalog, None
+    def __init__(
+        self, spec: SimulatedTruth | DenseTruth, catalog: Catalog, settings: Settings
+    ) -> None:
+        self.spec, self._inputs = spec, None
+        self.target: Selection
         if isinstance(spec, SimulatedTruth):
-            self._inputs = Inputs(spec.simulation(), catalog)
-            self.target, self.is_2d = self._inputs.target, self._inputs.is_2d
-            return
-        if spec.dataset:
-            table = catalog.table("dataset", spec.dataset, "truth.dataset")
+            with silenced():
+                self._inputs = SimulationInputs.load(spec.simulation(), catalog, settings)
+            self.target = self._inputs.target
         else:
-            assert spec.block_model is not None
-            table = catalog.table("block_model", spec.block_model, "truth.block_model")
-        self.target, self.is_2d = Target(catalog, table, spec.where), is_flat(table)
+            table = dense_table(spec, catalog)
+            self.target = Selection(table, spec.where, table.is_2d)
+        self.is_2d = self.target.is_2d
 
     @cached_property
     def _zones(self) -> list[Zone]:
-        assert self._inputs is not None
-        return Zoning(self._inputs).zones
+        return Zoning(filled(self._inputs)).zones
 
     @cached_property
     def _known(self) -> Floats:
-        column = self._catalog.read(self.target.table, str(self.spec.variable))
-        return column.values.astype(np.float64)
+        return self.target.table.numbers(filled(self.spec.variable))
 
     @cached_property
     def _nodes(self) -> tuple[Integers, Floats, int]:
-        piece = self.target.piece(0, self.target.table.rows, is_2d=self.is_2d)
+        chunk = self.target.chunk()
         if self._inputs:
             rows = np.concatenate([np.arange(0), *(zone.nodes.rows for zone in self._zones)])
         else:
-            rows = np.flatnonzero(piece.selected & ~np.isnan(self._known))
-            rows = rows[np.unique(first_at_location(piece.xyz[rows]))]
-        rows = rows[tile_points(piece.xyz[rows])] if len(rows) else rows
-        return rows, piece.xyz[rows], int(piece.selected.sum()) - len(rows)
+            rows = np.flatnonzero(chunk.selected & ~np.isnan(self._known))
+            rows = rows[np.unique(first_at_location(chunk.xyz[rows]))]
+        rows = rows[tile_points(chunk.xyz[rows])] if len(rows) else rows
+        return rows, chunk.xyz[rows], int(chunk.selected.sum()) - len(rows)
 
     @property
     def rows(self) -> Integers:
@@ -75,9 +83,9 @@ class Truths:
 
     @cached_property
     def grid(self) -> Grid | None:
-        grid = self.target.grid
+        grid = self.target.table.grid
         if grid and self.is_2d:
-            return replace(grid, origin=grid.origin[:2], size=grid.size[:2], count=grid.count[:2])
+            return grid.in_plan()
         return grid or self._lattice()
 
     def _lattice(self) -> Grid | None:

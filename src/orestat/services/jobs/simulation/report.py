@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from orestat.services.jobs.simulation.results import SimulationResult
+from orestat.services.jobs.simulation.result import SimulationResult
 from orestat.services.jobs.simulation.spec import SimulationSpec
 from orestat.services.reporting.figures import maps
 from orestat.services.reporting.figures.distributions import probability_plot
@@ -96,7 +96,7 @@ class SimulationReport(Report[SimulationSpec, SimulationResult]):
 
     def _view(self, suffix: str, *, colored: bool = True) -> Plot:
         column = f"{self.spec.output}_{suffix}"
-        return maps.view(self.catalog, self.made, column, samples=self.samples, colored=colored)
+        return maps.view(self.made, column, samples=self.samples, colored=colored)
 
     @figure("The first realization in plan. It varies as much as the grade itself does.")
     def realization(self) -> Plot:

@@ -1,92 +1,74 @@
 """A simulation's tallies, and the summary that they add up to."""
 
-from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 
+from orestat.core.progress import ReportProgress
 from orestat.core.simulation.grades import Singles
 from orestat.core.simulation.reproduction import choose_lags, gammas
 from orestat.core.simulation.simulator import Run
-from orestat.services.jobs.kind import ReportProgress
-from orestat.services.jobs.simulation.inputs import WHOLE, Inputs
-from orestat.services.jobs.simulation.probe import DETAILED, Probe, band, plain
-from orestat.services.jobs.simulation.realize import realize
-from orestat.services.jobs.simulation.results import (
-    Curve,
+from orestat.services.jobs.simulation.node_sample import DETAILED, Measures, NodeSample, band
+from orestat.services.jobs.simulation.result import (
     DomainReproduction,
-    RejectionCounts,
     SimulationSummary,
     VariogramReproduction,
 )
-from orestat.services.jobs.simulation.zones import Zone, Zoning
-
-Tally = dict[str, Any]
-
-
-def rejection_counts(counts: Counter[str], nodes: int, left_out: int = 0) -> dict[str, Any]:
-    """The fields of `RejectionCounts`, for this many nodes in all realizations together."""
-    return RejectionCounts(
-        rejections=counts["rejections"],
-        rejections_per_node=counts["rejections"] / max(nodes, 1),
-        skipped=counts["skipped"],
-        resimulated=counts["resimulated"],
-        kept_closest=counts["kept_closest"],
-        unsimulated=counts["exhausted"] + left_out,
-    ).model_dump()
+from orestat.services.modeling.domains import WHOLE
+from orestat.services.modeling.simulation.counts import EventCounts, over_domains, rejection_counts
+from orestat.services.modeling.simulation.inputs import SimulationInputs
+from orestat.services.modeling.simulation.realize import realize
+from orestat.services.modeling.simulation.zones import Zone, Zoning
 
 
-def add_counts(tallies: Sequence[Tally], domain: str | None = None) -> Counter[str]:
-    total = Counter[str]()
-    for name, counts in (item for tally in tallies for item in tally["counts"].items()):
-        if domain in (None, name):
-            total.update(counts)
-    return total
+@dataclass(frozen=True, slots=True)
+class BatchTally:
+    """Each field is by domain, and has an entry for each realization unless it counts."""
+
+    events: EventCounts
+    measures: dict[str, list[Measures]]
+    variograms: dict[str, list[list[float]]]
 
 
 class Monitor:
     """Draws realizations and measures each alone, so that batching changes no figure."""
 
-    def __init__(self, inputs: Inputs) -> None:
+    def __init__(self, inputs: SimulationInputs) -> None:
         self.inputs, self.zoning = inputs, Zoning(inputs)
         zones = self.zoning.zones
-        self._probes = {WHOLE: Probe(zones, swaths=True)} if zones else {}
-        if inputs.spec.domains:
-            self._probes |= {zone.domain.name: Probe([zone], swaths=False) for zone in zones}
+        self._samples = {WHOLE: NodeSample(zones, swaths=True)} if zones else {}
+        if inputs.setup.domains:
+            self._samples |= {zone.domain.name: NodeSample([zone], swaths=False) for zone in zones}
         self._lags = {z.domain.name: choose_lags(z.nodes, z.simulator.variogram) for z in zones}
 
-    def draw(self, numbers: range, report_progress: ReportProgress) -> tuple[Singles, Tally]:
-        variograms: dict[str, list[Curve]] = defaultdict(list)
+    def draw(self, numbers: range, report_progress: ReportProgress) -> tuple[Singles, BatchTally]:
+        variograms: dict[str, list[list[float]]] = {name: [] for name in self._lags}
 
         def watch(zone: Zone, run: Run) -> None:
             if numbers[run.among][0] < DETAILED:
-                name = zone.domain.name
-                variograms[name] += map(plain, gammas(run.field, self._lags[name]))
+                variograms[zone.domain.name] += gammas(
+                    run.field, self._lags[zone.domain.name]
+                ).tolist()
 
-        values, counts = realize(self.inputs, self.zoning.zones, numbers, report_progress, watch)
-        trend = self.inputs.spec.trend
-        for zone in self.zoning.zones if trend and trend.type == "residual" else ():
-            low, high = (
-                (zone.transform.low, zone.transform.high) if zone.transform else (None, None)
-            )
+        values, events = realize(self.inputs, self.zoning.zones, numbers, report_progress, watch)
+        for zone in self.zoning.zones if self.inputs.trend_type == "residual" else ():
+            limits = {zone.transform.low, zone.transform.high} - {None} if zone.transform else set()
             for own in (row.take(zone.nodes.rows) for row in values):
-                at_limits = sum(np.count_nonzero(own == end) for end in {low, high} - {None})
+                at_limits = sum(np.count_nonzero(own == end) for end in limits)
                 negative = np.count_nonzero(own < 0)
-                counts[zone.domain.name].update(at_limits=int(at_limits), negative=int(negative))
+                events[zone.domain.name].update(at_limits=int(at_limits), negative=int(negative))
         measures = {
-            name: list(map(probe.measure, values, numbers)) for name, probe in self._probes.items()
+            name: list(map(s.measure, values, numbers)) for name, s in self._samples.items()
         }
-        return values, {"counts": counts, "measures": measures, "variograms": variograms}
+        return values, BatchTally(events, measures, variograms)
 
-    def summarize(self, tallies: Sequence[Tally]) -> SimulationSummary:
-        inputs, zones, draws = self.inputs, self.zoning.zones, self.inputs.spec.realizations
-        measures = {
-            name: [m for tally in tallies for m in tally["measures"][name]] for name in self._probes
-        }
-        counts, whole = add_counts(tallies), self._probes.get(WHOLE)
-        left_out = {reason: rows * draws for reason, rows in self.zoning.left_out.items()}
+    def summarize(self, tallies: Sequence[BatchTally], events: EventCounts) -> SimulationSummary:
+        inputs, zones, draws = self.inputs, self.zoning.zones, self.inputs.setup.realizations
+        measures = {name: [m for t in tallies for m in t.measures[name]] for name in self._samples}
+        counts, whole = over_domains(events.values()), self._samples.get(WHOLE)
+        left_out = {reason: rows * draws for reason, rows in self.zoning.left_out.counts.items()}
         reasons = left_out | ({"rejected": counts["exhausted"]} if counts["exhausted"] else {})
         nodes = sum(len(zone.nodes) for zone in zones)
         return SimulationSummary(
@@ -102,20 +84,22 @@ class Monitor:
             trend=whole and whole.trend(measures[WHOLE]),
             domains={
                 name: DomainReproduction(
-                    **rejection_counts(add_counts(tallies, name), len(zone.nodes) * draws),
+                    **rejection_counts(events[name], len(zone.nodes) * draws),
                     nodes=zone.rows,
                     samples=len(zone.data.weights),
-                    histogram=self._probes[name].histogram(measures[name]),
-                    trend=self._probes[name].trend(measures[name]),
+                    histogram=self._samples[name].histogram(measures[name]),
+                    trend=self._samples[name].trend(measures[name]),
                 )
                 for zone in zones
                 if (name := zone.domain.name) != WHOLE
             },
         )
 
-    def _variograms(self, zone: Zone, tallies: Sequence[Tally]) -> Iterator[VariogramReproduction]:
+    def _variograms(
+        self, zone: Zone, tallies: Sequence[BatchTally]
+    ) -> Iterator[VariogramReproduction]:
         name = zone.domain.name
-        rows = [row for tally in tallies for row in tally["variograms"].get(name, ())][:DETAILED]
+        rows = [row for tally in tallies for row in tally.variograms[name]][:DETAILED]
         for direction, group in groupby(
             enumerate(self._lags[name]), lambda pair: pair[1].direction
         ):

@@ -2,194 +2,295 @@
 them at the true values; its second scores each candidate."""
 
 import time
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
-from functools import cached_property, partial
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from orestat.core.arrays import Integers
+from orestat.core.progress import ReportProgress, stage
 from orestat.core.series import Series
 from orestat.core.simulation.accuracy import chance_inside, ranked_probability_scores
 from orestat.core.simulation.ensemble import describe
-from orestat.services.data.catalog import find_column
-from orestat.services.errors import Invalid, Mistake, quoted
-from orestat.services.jobs.kind import NewTable, Outcome, Output, Plan, ReportProgress
-from orestat.services.jobs.sampled import SampledKind
-from orestat.services.jobs.simulation.budget import Budget
-from orestat.services.jobs.simulation.complete import Fits, complete_simulation
-from orestat.services.jobs.simulation.doubts import omissions
-from orestat.services.jobs.simulation.inputs import WHOLE, Blinding, Inputs
-from orestat.services.jobs.simulation.realize import realize
-from orestat.services.jobs.simulation.resolve import resolve_simulation
-from orestat.services.jobs.simulation.summary import add_counts, rejection_counts
-from orestat.services.jobs.simulation.zones import Zoning
-from orestat.services.jobs.simulation_validation import results
-from orestat.services.jobs.simulation_validation.reference import BlindReference
+from orestat.services.data.geometry import Span
+from orestat.services.data.names import free_name
+from orestat.services.data.selection import Selection
+from orestat.services.data.writer import ColumnWriter, scratch_column
+from orestat.services.errors import Invalid
+from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan, of_type
+from orestat.services.jobs.simulation_validation import result as results
+from orestat.services.jobs.simulation_validation.candidates import (
+    Candidates,
+    blaming,
+    merge_warnings,
+)
+from orestat.services.jobs.simulation_validation.reference import warn_if_reference_has_seen_holdout
 from orestat.services.jobs.simulation_validation.spec import SimulationValidationSpec, candidate_of
 from orestat.services.jobs.simulation_validation.sweep import expand
 from orestat.services.jobs.simulation_validation.truth import Truth
-from orestat.services.runtime.notices import Notice, counted, notice
+from orestat.services.modeling.domains import WHOLE
+from orestat.services.modeling.estimation.check import check_estimation, fit_estimation
+from orestat.services.modeling.inputs import with_stored_names
+from orestat.services.modeling.samples import find_variable
+from orestat.services.modeling.simulation.budget import Budget
+from orestat.services.modeling.simulation.check import check_simulation
+from orestat.services.modeling.simulation.complete import Fits, complete_simulation
+from orestat.services.modeling.simulation.counts import (
+    EventCounts,
+    add_events,
+    over_domains,
+    rejection_counts,
+)
+from orestat.services.modeling.simulation.inputs import SimulationInputs
+from orestat.services.modeling.simulation.omissions import warn_of_omissions
+from orestat.services.modeling.simulation.realize import realize
+from orestat.services.modeling.simulation.zones import Zoning
+from orestat.services.runtime.notices import Notice, collecting, counted, warn
 from orestat.services.runtime.settings import limit
-from orestat.services.specs.base import new_seed
-from orestat.services.transfer.formats.reader import free_name
+from orestat.services.runtime.store.columns import NewColumn
+from orestat.services.runtime.store.meanings import Meaning, Role
+from orestat.services.specs.base import as_list, filled, new_seed
+from orestat.services.specs.simulation import SimulationSetup
 
-_SUFFIXES = ("mean", "p10", "p90")
+_ROLES: dict[str, Role] = {"mean": "mean", "p10": "quantile", "p90": "quantile"}
 
 
-class SimulationValidation(SampledKind[SimulationValidationSpec]):
-    spec_type, result_type = SimulationValidationSpec, results.SimulationValidationResult
+class Layout(NamedTuple):
+    """One candidate's nodes."""
 
-    _open: tuple[str, Inputs, Zoning, Integers, Integers] | None = None
+    inputs: SimulationInputs
+    zoning: Zoning
+    rows: Integers
+    """For each true value, its row of the simulated target."""
+    zones: Integers
+    """Likewise, its zone."""
 
-    def resolve(self, warnings: list[Notice]) -> SimulationValidationSpec:
-        given = self.spec
+
+@dataclass(frozen=True, kw_only=True)
+class ResolvedSimulationValidation:
+    name: str
+    names: list[str]
+    candidates: Candidates
+    truth: Truth
+    writer: ColumnWriter
+    baseline: list[str]
+    compared: list[str]
+    hidden_column: str
+    open_layout: dict[str, Layout] = field(default_factory=dict)
+
+    def layout(self, name: str) -> Layout:
+        """One candidate's is held at a time, since each may take most of the memory."""
+        if name not in self.open_layout:
+            self.open_layout.clear()
+            zoning = Zoning(inputs := self.candidates.inputs(name))
+            self.open_layout[name] = Layout(inputs, zoning, *self.truth.locate(zoning.zones))
+        return self.open_layout[name]
+
+
+@dataclass(frozen=True, slots=True)
+class Draw:
+    candidate: str
+    realizations: Span
+
+
+@dataclass(frozen=True, slots=True)
+class Drawn:
+    """What happened in each domain. Their sum over a candidate is the part that scores it."""
+
+    candidate: str
+    events: EventCounts
+    seconds: dict[str, float]
+
+
+@dataclass(frozen=True, slots=True)
+class Scored:
+    candidate: str
+    scores: results.SimulationCandidateScores
+    warnings: list[Notice]
+
+
+Part = Draw | Drawn
+Tally = Drawn | Scored
+
+
+class SimulationValidation(
+    JobKind[SimulationValidationSpec, ResolvedSimulationValidation, Part, Tally]
+):
+    result_type = results.SimulationValidationResult
+
+    def check(self, spec: SimulationValidationSpec) -> SimulationValidationSpec:
+        given = spec
         seeds = (c.seed for c in (given, *given.candidates.values()) if c.seed is not None)
-        self.spec = expand(given.replace(seed=next(seeds, new_seed())))
-        if given.against:
-            self.catalog.table("dataset", given.against, "against")
-        self.check_samples(warnings)
-        self._resolve_truth(warnings)
-        spec, resolved, said = self.spec, {}, dict[str, list[Notice]]()
+        spec = self._with_truth(expand(given.replace(seed=next(seeds, new_seed()))))
+        candidates, checked, warnings = self._candidates(spec), {}, {}
+        spec, truth = with_stored_names(spec, candidates.samples), candidates.truth
         for name, candidate in spec.candidates.items():
-            with _blamed(given, name):
-                candidate = (
-                    candidate.replace(seed=spec.seed) if candidate.seed is None else candidate
+            setup = spec.simulation(candidate)
+            setup = setup.replace(seed=spec.seed) if setup.seed is None else setup
+            with blaming(given, name), collecting() as warnings[name]:
+                setup, _ = check_simulation(
+                    setup, self.catalog, self.settings, candidates.holdout(setup)
                 )
-                inputs = self._inputs(name).of(spec.simulation(candidate))
-                found = resolve_simulation(inputs, self.settings, said.setdefault(name, []))
-                self._check(inputs.of(found))
-                resolved[name] = candidate_of(found)
-        warnings += [note for note in _merged(said) if note not in warnings]
-        self.spec = spec.replace(candidates=resolved)
-        names = [column for name in resolved for column in _columns(name)]
-        self._truth.target.check_names(names, spec.overwrite, "candidates")
-        return self.spec.replace(reference=self._reference.settle(self.spec, warnings, fit=None))
+                self._check_candidate(setup, truth)
+            checked[name] = candidate_of(setup)
+        merge_warnings(warnings)
+        spec = spec.replace(candidates=checked)
+        _writer(spec, truth).check(spec.overwrite, "candidates")
+        warn_if_reference_has_seen_holdout(spec)
+        if spec.reference is None:
+            return spec
+        inputs = self._candidates(spec).reference_inputs()
+        return spec.replace(reference=check_estimation(spec.reference, inputs, "reference."))
 
-    def _resolve_truth(self, warnings: list[Notice]) -> None:
-        spec = self.spec
-        if spec.against:
-            table = self.catalog.table("dataset", spec.against)
-            if table.length_unit != self.table.length_unit:
-                detail = (
-                    f"It is in {table.length_unit}, and the samples in {self.table.length_unit}."
-                )
-                raise Invalid(f"{detail} Upload one again with options.length_unit.", "against")
-            name = find_column(table, spec.against_variable or spec.variable, "against_variable")
-            column = table.columns[name]
-            if column.text or column.missing == table.rows:
-                raise Invalid(f"{quoted(name)} has no numbers. Choose another.", "against_variable")
-            self.spec = spec.replace(against_variable=name)
-        else:
-            self.spec = spec.replace(holdout=spec.holdout or 0.3)
-        self._truth.holdout(warnings)
+    def _candidates(self, spec: SimulationValidationSpec) -> Candidates:
+        return Candidates(spec, self.catalog, self.settings)
 
-    def _check(self, inputs: Inputs) -> None:
-        if inputs.spec.target.dataset not in (None, self._truth.target.table.id):
+    def _with_truth(self, spec: SimulationValidationSpec) -> SimulationValidationSpec:
+        if not spec.against:
+            return spec.replace(holdout=spec.holdout or 0.3)
+        table, samples = (
+            self.catalog.dataset(spec.against, "against"),
+            self.catalog.dataset(spec.dataset),
+        )
+        table.check_unit(samples, "against")
+        name = spec.against_variable or find_variable(samples, spec.variable)
+        return spec.replace(
+            against_variable=table.find_numbers(name, "against_variable", needs_values=True)
+        )
+
+    def _check_candidate(self, setup: SimulationSetup, truth: Truth) -> None:
+        if setup.target.dataset not in (None, truth.table.id):
             raise Invalid(
                 "These are not the points that have the true values. Name them in against, and"
                 " leave this out.",
                 "target.dataset",
             )
-        megabytes, count = self.settings.max_memory_mb, len(self._truth.rows)
-        if inputs.spec.realizations > (most := int(megabytes * 1e6 / 16 / count)):
+        megabytes, count = self.settings.max_memory_mb, len(truth.rows)
+        if setup.realizations > (most := int(megabytes * 1e6 / 16 / count)):
             detail = (
                 f"At {count:,} true values, {most:,} fit in {limit('max_memory_mb', megabytes)}."
             )
             raise Invalid(f"{detail} Ask for fewer.", "realizations")
 
     def complete(
-        self, warnings: list[Notice], report_progress: ReportProgress
+        self, spec: SimulationValidationSpec, report_progress: ReportProgress
     ) -> SimulationValidationSpec:
-        spec, completed, said = self.spec, {}, dict[str, list[Notice]]()
-        fits: Fits = {}
-        recipe = self._reference.settle(spec, warnings, fit=report_progress)
-        for name in spec.candidates:
-            found = complete_simulation(
-                self._inputs(name), said.setdefault(name, []), report_progress, fits
+        if spec.reference and spec.reference.is_automatic:
+            inputs = self._candidates(spec).reference_inputs()
+            spec = spec.replace(
+                reference=fit_estimation(spec.reference, inputs, report_progress, "reference.")
             )
-            completed[name] = candidate_of(found)
-        warnings += _merged(said)
-        return spec.replace(candidates=completed, reference=recipe)
+        candidates, completed, warnings = self._candidates(spec), {}, {}
+        fits: Fits = {}
+        for name, candidate in spec.candidates.items():
+            with collecting() as warnings[name]:
+                load = partial(candidates.inputs, name)
+                setup = complete_simulation(spec.simulation(candidate), load, report_progress, fits)
+            completed[name] = candidate_of(setup)
+        merge_warnings(warnings)
+        return spec.replace(candidates=completed)
 
-    def plan(self) -> Plan:
-        names = list(self.spec.candidates)
-        shares = [
-            {"candidate": name, "realizations": batch}
-            for name in names
-            for batch in Budget(self._inputs(name), self.settings).batches()
+    def resolve(self, spec: SimulationValidationSpec) -> ResolvedSimulationValidation:
+        candidates = self._candidates(spec)
+        truth = candidates.truth
+        return ResolvedSimulationValidation(
+            name=spec.name or f"{spec.variable} simulation validation",
+            names=list(spec.candidates),
+            candidates=candidates,
+            truth=truth,
+            writer=_writer(spec, truth),
+            baseline=as_list(spec.baseline),
+            compared=filled(spec.compared),
+            hidden_column="hidden"
+            if spec.overwrite
+            else free_name("hidden", set(truth.table.columns)),
+        )
+
+    def plan(self, job: ResolvedSimulationValidation) -> Plan[Part]:
+        draws = [
+            Draw(name, batch)
+            for name in job.names
+            for batch in Budget(job.candidates.inputs(name)).batches()
         ]
-        columns = [column for name in names for column in (*_columns(name), _drawn(name))]
-        layout = Series(np.empty(0, np.float32))
-        return Plan(shares, dict.fromkeys(columns, layout), later=len(names))
+        scratch = [scratch_column(_drawn(name), np.float32) for name in job.names]
+        return Plan(draws, [*job.writer.columns.values(), *scratch], later=len(job.names))
 
-    def run_part(self, share: Any, report_progress: ReportProgress) -> Output:
-        if "realizations" not in share:
-            return self._score(share["candidate"], share["counts"], share["seconds"])
-        name, numbers = share["candidate"], range(*share["realizations"])
-        inputs, zoning, rows, codes = self._opened(name)
+    def run_part(
+        self, job: ResolvedSimulationValidation, part: Part, report_progress: ReportProgress
+    ) -> Output[Tally]:
+        if isinstance(part, Drawn):
+            return self._score(job, part)
+        (inputs, zoning, rows, zones), numbers = (
+            job.layout(part.candidate),
+            range(*part.realizations),
+        )
         values = np.full((len(numbers), len(rows)), np.nan, np.float32)
-        tally: dict[str, Any] = {"candidate": name, "counts": {}, "seconds": {}}
+        tally, share = Drawn(part.candidate, {}, {}), 1 / max(len(zoning.zones), 1)
         for code, zone in enumerate(zoning.zones):
-
-            def report_share(share: float, done: int = code) -> None:
-                report_progress((done + share) / len(zoning.zones))
-
-            began, own = time.thread_time(), codes == code
-            drawn, counts = realize(inputs, [zone], numbers, report_share)
+            began, own = time.thread_time(), zones == code
+            drawn, events = realize(
+                inputs, [zone], numbers, stage(report_progress, code * share, share)
+            )
             values[:, own] = drawn[:, rows[own]]
-            tally["counts"] |= counts
-            tally["seconds"][zone.domain.name] = time.thread_time() - began
+            tally.events.update(events)
+            tally.seconds[zone.domain.name] = time.thread_time() - began
             del drawn
-        return Output(tally, numbers.start * len(rows), {_drawn(name): Series(values.ravel())})
+        return Output(
+            tally, {_drawn(part.candidate): Series(values.ravel())}, numbers.start * len(rows)
+        )
 
-    def _score(self, name: str, counts: dict[str, Any], seconds: dict[str, float]) -> Output:
-        (inputs, zoning, _, codes), truth = self._opened(name), self._truth
-        draws = inputs.spec.realizations
-        values = self.catalog.draft(_drawn(name), 0, draws * len(codes)).values.reshape(draws, -1)
+    def _score(self, job: ResolvedSimulationValidation, drawn: Drawn) -> Output[Tally]:
+        name, truth = drawn.candidate, job.truth
+        inputs, zoning, _, codes = job.layout(name)
+        draws = inputs.setup.realizations
+        values = self.catalog.draft(_drawn(name), Span(0, draws * len(codes))).reshape(draws, -1)
         found, inside = describe(values, [10, 90], []), chance_inside(values, truth.values)
         reached, crps = ~np.isnan(found.mean), ranked_probability_scores(values, truth.values)
 
         def scores(chosen: Sequence[int], left_out: int = 0) -> dict[str, Any]:
             zones, own = [zoning.zones[code] for code in chosen], reached & np.isin(codes, chosen)
-            events = sum((Counter(counts[zone.domain.name]) for zone in zones), Counter[str]())
+            events = over_domains(drawn.events[zone.domain.name] for zone in zones)
             return {
                 **results.agreement(truth.values[own], found.mean[own], inside[own], crps[own]),
                 **rejection_counts(events, draws * sum(len(z.nodes) for z in zones), left_out),
-                "seconds": sum(seconds[zone.domain.name] for zone in zones),
+                "seconds": sum(drawn.seconds[zone.domain.name] for zone in zones),
             }
 
-        whole = scores(range(len(zoning.zones)), draws * zoning.left_out.total())
-        whole["scatter"] = results.scatter(truth.values[reached], found.mean[reached])
         named = {zone.domain.name: code for code, zone in enumerate(zoning.zones)}
-        whole["domains"] = {d: scores([code]) for d, code in named.items() if d != WHOLE}
-        said = list(omissions(zoning, add_counts([{"counts": counts}]), inputs.target.noun))
-        if lost := int((~reached).sum()):
-            detail = (
-                f"{counted(lost, 'true value')} outside the simulated nodes went unscored. Compare"
-                " candidates only where their counts agree."
-            )
-            said.append(notice("truths_not_simulated", detail, lost))
-        columns = np.full((len(_SUFFIXES), truth.target.table.rows), np.nan, np.float32)
+        whole = results.SimulationCandidateScores(
+            **scores(range(len(zoning.zones)), draws * sum(zoning.left_out.counts.values())),
+            scatter=results.scatter(truth.values[reached], found.mean[reached]),
+            domains={domain: scores([code]) for domain, code in named.items() if domain != WHOLE},
+        )
+        with collecting() as warnings:
+            warn_of_omissions(zoning, over_domains(drawn.events.values()), inputs.target.noun)
+            if lost := int((~reached).sum()):
+                detail = (
+                    f"{counted(lost, 'true value')} outside the simulated nodes went unscored."
+                    " Compare candidates only where their counts agree."
+                )
+                warn("truths_not_simulated", detail, lost)
+        columns = np.full((len(_ROLES), truth.table.rows), np.nan, np.float32)
         columns[:, truth.rows] = [found.mean, *found.quantiles]
-        tally = {"candidate": name, "scores": whole, "warnings": [n.model_dump() for n in said]}
-        return Output(tally, 0, dict(zip(_columns(name), map(Series, columns), strict=True)))
+        own = {f"{name}_{suffix}": column for suffix, column in zip(_ROLES, columns, strict=True)}
+        return Output(Scored(name, whole, warnings), job.writer.write(0, own))
 
-    def finish(self, tallies: Sequence[Any], warnings: list[Notice]) -> Outcome | Plan:
-        spec, truth = self.spec, self._truth
-        if not (scored := [tally for tally in tallies if "scores" in tally]):
-            return Plan([_totals(name, tallies) for name in spec.candidates])
-        warnings += _merged({t["candidate"]: [Notice(**n) for n in t["warnings"]] for t in scored})
-        scores = {t["candidate"]: results.SimulationCandidateScores(**t["scores"]) for t in scored}
-        assert isinstance(spec.baseline, list) and spec.compared is not None
-        index = partial(results.indexes, baselines=spec.baseline, compared=spec.compared)
-        heading = truth.target.heading(spec.name or f"{spec.variable} simulation validation"[:200])
+    def finish(
+        self, job: ResolvedSimulationValidation, tallies: Sequence[Tally]
+    ) -> Outcome | Plan[Part]:
+        if not (scored := of_type(Scored, tallies)):
+            return Plan([_total(name, of_type(Drawn, tallies)) for name in job.names])
+        merge_warnings({tally.candidate: tally.warnings for tally in scored})
+        scores, truth = {tally.candidate: tally.scores for tally in scored}, job.truth
+        index = partial(results.indexes, baselines=job.baseline, compared=job.compared)
+        table = job.writer.new_table(job.name)
+        if truth.hidden is not None:
+            table = table.with_code(job.hidden_column, np.where(truth.known, truth.hidden, np.nan))
         result = results.SimulationValidationResult(
-            dataset=heading.id,
-            holdout=truth.holdout([]),
+            dataset=table.heading.id,
+            holdout=truth.holdout,
             candidates=scores,
             performance_index=index(scores),
             performance_index_by_domain={
@@ -200,55 +301,19 @@ class SimulationValidation(SampledKind[SimulationValidationSpec]):
             },
             best=results.best(scores),
         )
-        table, values = truth.target.table, {}
-        if truth.hidden is not None:
-            flag = "hidden" if spec.overwrite else free_name("hidden", set(table.columns))
-            values[flag] = Series(np.where(truth.known, truth.hidden, np.nan))
-        made = [column for name in scores for column in _columns(name)]
-        return Outcome(result, NewTable(heading, table, made, values))
+        return Outcome(result, table)
 
-    def memory(self) -> int:
-        return Budget(self._open[1], self.settings).peak if self._open else 0
-
-    @property
-    def is_2d(self) -> bool:
-        """Whether any candidate is 2-D, so that what it sees as duplicates is hidden together."""
-        targets = (self.spec.simulation(c).target for c in self.spec.candidates.values())
-        return any(target.flattens(self.catalog, self.table) for target in targets)
-
-    @cached_property
-    def _truth(self) -> Truth:
-        given = (c.domains for c in (self.spec, *self.spec.candidates.values()) if c.domains)
-        names = (find_column(self.table, own.column, "domains.column") for own in given)
-        return Truth(self.spec, self.catalog, self.samples, next(names, None))
-
-    @cached_property
-    def _reference(self) -> BlindReference:
-        hidden, samples = self._truth.hidden, self.samples
-        kept = samples if hidden is None else samples[~hidden[samples.rows]]
-        return BlindReference(self, kept)
-
-    def _inputs(self, name: str) -> Inputs:
-        simulation, truth = self.spec.simulation(self.spec.candidates[name]), self._truth
-        blinding = Blinding(truth.hidden)
-        if simulation.target.dataset == truth.target.table.id:
-            blinding = replace(blinding, wanted=truth.known)
-        if self.spec.reference:
-            estimate = partial(self._reference.estimate, simulation.target)
-            blinding = replace(blinding, reference=estimate)
-        return Inputs(simulation, self.catalog, blinding)
-
-    def _opened(self, name: str) -> tuple[Inputs, Zoning, Integers, Integers]:
-        """One candidate's nodes at a time, since each set may take most of the memory."""
-        if self._open is None or self._open[0] != name:
-            self._open = None
-            zoning = Zoning(inputs := self._inputs(name))
-            self._open = name, inputs, zoning, *self._truth.locate(zoning.zones)
-        return self._open[1:]
+    def memory(self, job: ResolvedSimulationValidation) -> int:
+        return sum(Budget(layout.inputs).peak for layout in job.open_layout.values())
 
 
-def _columns(candidate: str) -> list[str]:
-    return [f"{candidate}_{suffix}" for suffix in _SUFFIXES]
+def _writer(spec: SimulationValidationSpec, truth: Truth) -> ColumnWriter:
+    columns = [
+        NewColumn(f"{name}_{suffix}", Meaning(spec.variable, role, "point"), np.float32)
+        for name in spec.candidates
+        for suffix, role in _ROLES.items()
+    ]
+    return ColumnWriter(Selection(truth.table), columns)
 
 
 def _drawn(candidate: str) -> str:
@@ -256,43 +321,10 @@ def _drawn(candidate: str) -> str:
     return f"{candidate}_drawn"
 
 
-def _totals(name: str, tallies: Sequence[Any]) -> dict[str, Any]:
-    own = [tally for tally in tallies if tally["candidate"] == name]
-    return {
-        "candidate": name,
-        "counts": {domain: add_counts(own, domain) for domain in own[0]["counts"]},
-        "seconds": {d: sum(tally["seconds"][d] for tally in own) for d in own[0]["seconds"]},
-    }
-
-
-def _merged(said: dict[str, list[Notice]]) -> Iterator[Notice]:
-    """One warning of each code. If the candidates differ in it, its examples say how."""
-    for code in dict.fromkeys(note.code for notes in said.values() for note in notes):
-        own = {name: [n for n in notes if n.code == code] for name, notes in said.items()}
-        names = [name for name, notes in own.items() if notes]
-        if all(notes == own[names[0]] for notes in own.values()):
-            yield from own[names[0]]
-            continue
-        more = f" It concerns {counted(len(names) - 1, 'other candidate')} too." * (len(names) > 1)
-        counts = (f"{name}: {sum(note.count for note in own[name]):,}" for name in names)
-        first = own[names[0]][0]
-        yield notice(code, f"{names[0]}: {first.detail}{more}", first.count, counts)
-
-
-@contextmanager
-def _blamed(given: SimulationValidationSpec, name: str) -> Iterator[None]:
-    """Point a mistake at the place where the setting was written."""
-
-    def moved(mistake: Mistake) -> Mistake:
-        if name not in given.candidates:
-            return Mistake(("sweep",), f"{name}: {mistake}")
-        own = mistake.path[0] in given.candidates[name].model_fields_set
-        return mistake._replace(path=("candidates", name) * own + mistake.path)
-
-    try:
-        yield
-    except Invalid as error:
-        raise (Invalid.of(list(map(moved, error.mistakes))) if error.mistakes else error) from None
+def _total(name: str, batches: Sequence[Drawn]) -> Drawn:
+    own = [batch for batch in batches if batch.candidate == name]
+    seconds = {domain: sum(batch.seconds[domain] for batch in own) for domain in own[0].seconds}
+    return Drawn(name, add_events(batch.events for batch in own), seconds)
 
 
 KIND = SimulationValidation

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from orestat.services.jobs.simulation_validation.results import SimulationValidationResult
+from orestat.services.jobs.simulation_validation.result import SimulationValidationResult
 from orestat.services.jobs.simulation_validation.spec import SimulationValidationSpec
-from orestat.services.jobs.validation.report import scatter_plots
+from orestat.services.reporting.figures.distributions import scatter_plots
 from orestat.services.reporting.figures.marks import Chart, Guide, Line, Mark, Plot
 from orestat.services.reporting.figures.words import number, percent, plain
 from orestat.services.reporting.kind import Report, Sheet, figure

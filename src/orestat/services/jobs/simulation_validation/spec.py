@@ -1,18 +1,14 @@
 """What a validation of simulations is asked to compare."""
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
-from uuid import UUID
 
 from pydantic import ConfigDict, Field, StrictBool, model_validator
 
-from orestat.services.jobs.sampled import SampledSpec
-from orestat.services.jobs.simulation.spec import (
-    SimulationDomains,
-    SimulationSettings,
-    SimulationSpec,
-)
+from orestat.services.modeling.estimation.settings import Recipe
 from orestat.services.specs.base import Name, Number, either
-from orestat.services.specs.recipe import Recipe
+from orestat.services.specs.references import TableId
+from orestat.services.specs.samples import SampledSpec
+from orestat.services.specs.simulation import SimulationDomains, SimulationSettings, SimulationSetup
 from orestat.services.specs.target import TargetSpec
 
 MOST_CANDIDATES = 100
@@ -74,7 +70,7 @@ class SimulationValidationSpec(Candidate, SampledSpec, title="SimulationValidati
     """The candidates that it is taken of. Default: the sweep's variants, or else all the others."""
     holdout: Annotated[float, Field(strict=True, gt=0, lt=1)] | None = None
     """The share of holes to hide, or of samples if there are no holes. Default: 0.3."""
-    against: UUID | None = None
+    against: TableId | None = None
     """The id of a dataset with true values, to simulate from all samples instead. Default: hide
     some of the samples."""
     against_variable: Name | None = None
@@ -97,16 +93,16 @@ class SimulationValidationSpec(Candidate, SampledSpec, title="SimulationValidati
         missing = Candidate.model_fields.keys() - candidate.model_fields_set
         return candidate.replace(**{name: getattr(self, name) for name in missing})
 
-    def simulation(self, candidate: Candidate) -> SimulationSpec:
-        """The job that a candidate stands for."""
+    def simulation(self, candidate: Candidate) -> SimulationSetup:
+        """What a candidate stands for."""
         target = candidate.target or TargetSpec(dataset=self.against or self.dataset)
         shared = {name: getattr(self, name) for name in ("dataset", "variable", "where", "unfold")}
-        return SimulationSpec(kind="simulation", target=target).replace(
+        return SimulationSetup(target=target).replace(
             **shared | dict(candidate) | {"target": target}
         )
 
 
-def candidate_of(simulation: SimulationSpec) -> Candidate:
+def candidate_of(simulation: SimulationSetup) -> Candidate:
     return Candidate().replace(
         **{name: getattr(simulation, name) for name in Candidate.model_fields}
     )

@@ -59,11 +59,13 @@ def _text(value: Any) -> str:
 
 
 def _flattened(changes: dict[str, Any]) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
+    dotted: dict[str, Any] = {}
     for key, value in changes.items():
-        nested = key in _GROUPS and isinstance(value, dict)
-        flat |= {f"{key}.{inner}": v for inner, v in value.items()} if nested else {key: value}
-    return flat
+        if key in _GROUPS and isinstance(value, dict):
+            dotted |= {f"{key}.{inner}": item for inner, item in value.items()}
+        else:
+            dotted[key] = value
+    return dotted
 
 
 def _settings(sweep: Sweep) -> Iterator[dict[str, Any]]:

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from orestat.services.jobs.spacing.spec import SpacingResult, SpacingSpec
+from orestat.services.jobs.spacing.result import SpacingResult
+from orestat.services.jobs.spacing.spec import SpacingSpec
 from orestat.services.reporting.figures.marks import Band, Guide, Line, Mark, Plot
 from orestat.services.reporting.figures.words import lengths, number
 from orestat.services.reporting.kind import Report, Sheet, figure

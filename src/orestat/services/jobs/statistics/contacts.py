@@ -5,21 +5,21 @@ from functools import cached_property
 import numpy as np
 
 from orestat.core.arrays import Floats, Integers
+from orestat.core.progress import ReportProgress
 from orestat.core.statistics.contacts import along_holes, in_space, typical_spacing
-from orestat.services.data.catalog import find_column
 from orestat.services.errors import Invalid, quoted, suggest
-from orestat.services.jobs.kind import ReportProgress
 from orestat.services.jobs.statistics.result import ContactProfile
 from orestat.services.jobs.statistics.rows import Groups, Rows
-from orestat.services.jobs.statistics.spec import ContactSpec, as_list
+from orestat.services.jobs.statistics.spec import ContactSpec
+from orestat.services.specs.base import filled
 
 MOST_PAIRS = 50
 
 
-def resolve_contact(contact: ContactSpec, rows: Rows) -> ContactSpec:
+def check_contact(contact: ContactSpec, rows: Rows) -> ContactSpec:
     if contact.column:
-        contact = contact.replace(column=find_column(rows.table, contact.column, "contact.column"))
-    elif not rows.spec.by:
+        contact = contact.replace(column=rows.table.find(contact.column, "contact.column"))
+    elif not rows.by:
         raise Invalid("Name the column of domains, here or in by.", "contact.column")
     names = Contacts(contact, rows).domains.names
     for position, name in enumerate(contact.domains or ()):
@@ -46,7 +46,8 @@ class Contacts:
 
     @cached_property
     def domains(self) -> Groups:
-        return self._rows.grouped(as_list(self._spec.column or self._rows.spec.by), "contact")
+        column = self._spec.column
+        return self._rows.grouped([column] if column else self._rows.by, "contact")
 
     def _classes(
         self, size: float, report_progress: ReportProgress
@@ -73,8 +74,7 @@ class Contacts:
         self, variable: str, values: Floats, report_progress: ReportProgress
     ) -> tuple[list[ContactProfile], int]:
         """Those of the best sampled pairs of domains, and how many pairs there are."""
-        size, count, names = self._spec.size, self._spec.count, self.domains.names
-        assert size is not None
+        size, count, names = filled(self._spec.size), self._spec.count, self.domains.names
         self._found = self._found or self._classes(size, report_progress)
         known = ~np.isnan(values[self._found[0]])
         rows, pairs, classes = (array[known] for array in self._found)

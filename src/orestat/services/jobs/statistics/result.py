@@ -2,7 +2,7 @@
 
 from uuid import UUID
 
-from orestat.services.jobs.kind import Result
+from orestat.services.modeling.results import Result
 
 
 class GradeHistogram(Result):

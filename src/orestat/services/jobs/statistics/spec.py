@@ -1,14 +1,13 @@
 """What a `statistics` job is asked."""
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal
-from uuid import UUID
 
 from pydantic import ConfigDict, Field, StrictBool, field_validator, model_validator
 
-from orestat.services.jobs.kind import JobSpec
-from orestat.services.specs.base import Count, Length, Name, Number, Spec, either
+from orestat.services.specs.base import Count, JobSpec, Length, Name, Number, Spec, as_list, either
 from orestat.services.specs.decluster import DeclusterSpec
 from orestat.services.specs.domains import DomainName, domains_as
+from orestat.services.specs.references import TableId
 from orestat.services.specs.unfold import UnfoldSpec
 from orestat.services.specs.where import Where
 
@@ -33,10 +32,6 @@ _EXAMPLE: dict[str, Any] = {
 }
 
 
-def as_list(names: Names | None) -> list[str]:
-    return [names] if isinstance(names, str) else names or []
-
-
 class ContactSpec(Spec, title="ContactAnalysis"):
     """Mean grade by distance from the contacts between domains. A step at a contact calls for a
     hard boundary, and a ramp for a soft one."""
@@ -59,7 +54,7 @@ class StatisticsSpec(JobSpec, title="Statistics"):
 
     kind: Literal["statistics"]
     """Names this kind of job."""
-    dataset: UUID
+    dataset: TableId
     """The id of the samples."""
     variables: Names | None = None
     """The columns to describe; `*` is a wildcard. Default: all that hold numbers, except
@@ -93,6 +88,13 @@ class StatisticsSpec(JobSpec, title="Statistics"):
     """The column of declustering weights."""
     overwrite: StrictBool = False
     """Replace a column of that name, if the dataset has one."""
+
+    @property
+    def group_columns(self) -> list[str]:
+        return as_list(self.by) or []
+
+    def cap_of(self, variable: str) -> float | None:
+        return self.cap.get(variable) if isinstance(self.cap, dict) else self.cap
 
     _domains = model_validator(mode="before")(domains_as("by"))
 

@@ -1,221 +1,220 @@
-"""The steps of a validation. Each candidate estimates the rows that have a true value."""
+"""The steps of a `validation` job. Each candidate estimates the rows that have a true value."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import cached_property
-from typing import Any
-from uuid import UUID
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.geometry.duplicates import first_at_location
-from orestat.core.series import Series
-from orestat.services.data.catalog import find_column
-from orestat.services.errors import Invalid, quoted
-from orestat.services.jobs.estimation.flags import flag, warn
-from orestat.services.jobs.kind import (
-    NewTable,
-    Outcome,
-    Output,
-    Plan,
-    ReportProgress,
-    Result,
-    divide,
-)
-from orestat.services.jobs.sampled import SampledKind
-from orestat.services.jobs.validation.scores import CandidateScores, ChiSquare, chi_square, score
+from orestat.core.progress import ReportProgress
+from orestat.services.data.geometry import Span
+from orestat.services.data.names import free_name
+from orestat.services.data.writer import ColumnWriter
+from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan
+from orestat.services.jobs.validation.folds import check_scheme, deal
+from orestat.services.jobs.validation.result import CandidateScores, ValidationResult
+from orestat.services.jobs.validation.scores import chi_square, score
 from orestat.services.jobs.validation.spec import ValidationSpec
-from orestat.services.runtime.notices import Notice, counted, notice
-from orestat.services.specs.estimators import Estimators
-from orestat.services.specs.target import Target, TargetSpec
-from orestat.services.transfer.formats.reader import free_name
+from orestat.services.modeling.division import divide
+from orestat.services.modeling.estimation.check import check_estimation, fit_estimation
+from orestat.services.modeling.estimation.estimators import Estimators, estimation_domains
+from orestat.services.modeling.estimation.flags import (
+    flag_estimates,
+    unestimated,
+    warn_of_estimates,
+)
+from orestat.services.modeling.flagged import Flagged
+from orestat.services.modeling.inputs import Inputs, load_inputs
+from orestat.services.runtime.notices import concerning, counted, warn
+from orestat.services.runtime.store.columns import NewColumn
+from orestat.services.runtime.store.meanings import Meaning, Role
+from orestat.services.specs.target import TargetSpec
 
-_SUFFIXES = ("estimate", "variance", "error")
-
-
-class ValidationResult(Result):
-    """The errors of each candidate, and which is best."""
-
-    dataset: UUID
-    """The id of the dataset with the true values, with NAME_estimate, NAME_variance and NAME_error
-    for each candidate, and with `fold` after a scheme."""
-    candidates: dict[str, CandidateScores]
-    """By name."""
-    chi_square: ChiSquare | None
-    """Whether the classes of error depend on the candidate; null with only one."""
-    best: str | None
-    """The candidate with the lowest `common_rmse`; null if they share no estimated sample."""
+_ROLES: tuple[Role, ...] = ("estimate", "variance", "error")
 
 
-class Validation(SampledKind[ValidationSpec]):
-    spec_type, result_type = ValidationSpec, ValidationResult
+@dataclass(frozen=True, kw_only=True)
+class ResolvedValidation:
+    name: str
+    candidates: dict[str, Estimators]
+    writer: ColumnWriter
+    truth: Floats
+    """For each row of the target."""
+    hidden: Flags
+    """The rows that are to be estimated."""
+    folds: Integers | None
+    """Those of the rows, unless the truth is another dataset."""
+    fold_column: str
+    alpha: float
 
-    def resolve(self, warnings: list[Notice]) -> ValidationSpec:
-        if self.spec.against:
-            self.catalog.table("dataset", self.spec.against, "against")
-        self.check_samples(warnings)
-        self.spec = self.spec.resolve_scheme(self.samples, warnings)
-        if self.spec.against:
-            self._check_truth(warnings)
-        names = [name for candidate in self.spec.candidates for name in self._names(candidate)]
-        self._target.check_names(names, self.spec.overwrite, "candidates")
-        spec = self.spec
-        inherited = {
-            name: given.replace(
-                cap=spec.cap if given.cap is None else given.cap,
-                domains=given.domains or spec.domains,
-            )
-            for name, given in spec.candidates.items()
-        }
-        self.spec = spec.replace(candidates=inherited, domains=None)
-        return self._settle(warnings, fit=None)
 
-    def _check_truth(self, warnings: list[Notice]) -> None:
-        spec, table = self.spec, self._target.table
-        given = TargetSpec(dataset=spec.against)
-        given.resolve(
-            self.catalog, self.table, self.samples.extent, self.settings, warnings, "against"
+@dataclass(frozen=True, slots=True)
+class Trial:
+    candidate: str
+    span: Span
+
+
+@dataclass(frozen=True, slots=True)
+class TrialTally:
+    candidate: str
+    flagged: Flagged
+
+
+class Validation(JobKind[ValidationSpec, ResolvedValidation, Trial, TrialTally]):
+    result_type = ValidationResult
+
+    def _inputs(self, spec: ValidationSpec) -> Inputs:
+        self.catalog.dataset(spec.dataset)
+        truths = self.catalog.dataset(spec.against or spec.dataset, "against")
+        target = TargetSpec(dataset=truths.id)
+        return load_inputs(
+            self.catalog, self.settings, spec, target, unfold=spec.unfold, target_field="against"
         )
-        name = find_column(table, spec.against_variable or spec.variable, "against_variable")
-        if table.columns[name].text or table.columns[name].missing == table.rows:
-            raise Invalid(f"{quoted(name)} has no numbers. Choose another.", "against_variable")
-        self.spec = spec.replace(against_variable=name)
-        xyz = self.catalog.coordinates(table)[self._hidden] * [1, 1, not self.is_2d]
-        sampled = self.catalog.coordinates(self.table)[self.samples.rows] * [1, 1, not self.is_2d]
-        first = first_at_location(np.concatenate([sampled, xyz]))[len(sampled) :]
-        if shared := int((first < len(sampled)).sum()):
-            detail = (
-                f"{counted(shared, 'true value')} lie on a sample, where an exact method has no"
-                " error. They were kept, and flatter such methods."
-            )
-            warnings.append(notice("truths_on_samples", detail, shared))
 
-    def _settle(self, warnings: list[Notice], *, fit: ReportProgress | None) -> ValidationSpec:
-        settled, said = dict(self.spec.candidates), list[Notice]()
-        context = self.context(self._target.table, said, fit=fit)
-        samples = self.samples
-        if self.spec.scheme == "holdout":  # so that no fit and no mean sees what is hidden
-            samples = samples[self.spec.deal(samples) == 0]
-        for name, candidate in settled.items():
-            if candidate.unfitted or not fit:
-                settled[name] = candidate.settle(samples, context, f"candidates.{name}.")
-        warnings += [note for i, note in enumerate(said) if note not in said[:i]]
-        return self.spec.replace(candidates=settled)
+    def check(self, spec: ValidationSpec) -> ValidationSpec:
+        inputs = self._inputs(spec)
+        spec = check_scheme(inputs.named_in(spec), inputs.samples)
+        if spec.against:
+            spec = spec.replace(against_variable=_check_truth(spec, inputs))
+        _writer(spec, inputs).check(spec.overwrite, "candidates")
+        known, candidates = _without_holdout(spec, inputs), {}
+        for name, given in spec.candidates.items():
+            cap = spec.cap if given.cap is None else given.cap
+            inherited = given.replace(cap=cap, domains=given.domains or spec.domains)
+            candidates[name] = check_estimation(inherited, known, f"candidates.{name}.")
+        return spec.replace(candidates=candidates, domains=None)
 
-    def complete(self, warnings: list[Notice], report_progress: ReportProgress) -> ValidationSpec:
-        unfitted = any(candidate.unfitted for candidate in self.spec.candidates.values())
-        return self._settle(warnings, fit=report_progress) if unfitted else self.spec
+    def complete(self, spec: ValidationSpec, report_progress: ReportProgress) -> ValidationSpec:
+        if not (automatic := {n: c for n, c in spec.candidates.items() if c.is_automatic}):
+            return spec
+        known = _without_holdout(spec, self._inputs(spec))
+        fits = {
+            name: fit_estimation(candidate, known, report_progress, f"candidates.{name}.")
+            for name, candidate in automatic.items()
+        }
+        return spec.replace(candidates=spec.candidates | fits)
 
-    def plan(self) -> Plan:
-        rows = self._target.table.rows
-        shares = [
-            (name, *span)
-            for name, estimators in self._estimators.items()
-            for span in divide(rows, 4 * estimators.seconds_per_target())
+    def resolve(self, spec: ValidationSpec) -> ResolvedValidation:
+        inputs, folds = self._inputs(spec), None
+        table = inputs.target.table
+        truth = table.numbers(spec.against_variable or spec.variable)
+        if not spec.against:
+            folds = np.zeros(table.rows, np.int64)
+            folds[inputs.samples.rows] = deal(spec, inputs.samples)
+        return ResolvedValidation(
+            name=spec.name or f"{spec.variable} validation",
+            candidates={
+                name: Estimators(inputs, estimation_domains(candidate, inputs), folds=folds)
+                for name, candidate in spec.candidates.items()
+            },
+            writer=_writer(spec, inputs),
+            truth=truth,
+            hidden=~np.isnan(truth) if folds is None else folds > 0,
+            folds=folds,
+            fold_column="fold" if spec.overwrite else free_name("fold", set(table.columns)),
+            alpha=spec.alpha,
+        )
+
+    def plan(self, job: ResolvedValidation) -> Plan[Trial]:
+        trials = [
+            Trial(name, span)
+            for name, estimators in job.candidates.items()
+            for span in divide(len(job.truth), 4 * estimators.seconds_per_target())
         ]
-        names = [name for candidate in self.spec.candidates for name in self._names(candidate)]
-        return Plan(shares, {name: Series(np.empty(0)) for name in names})
+        return Plan(trials, job.writer.columns.values())
 
-    def run_part(self, share: Any, report_progress: ReportProgress) -> Output:
-        name, start, stop = share
-        estimators, hidden = self._estimators[name], self._hidden[start:stop]
-        piece = self._target.piece(start, stop, is_2d=self.is_2d)
-        piece = replace(piece, selected=hidden, order=piece.order[hidden[piece.order]])
-        found = estimators.estimate(piece, estimators.codes(piece), report_progress, detailed=False)
-        values = found.estimate, found.variance, found.estimate - self._truth[start:stop]
-        columns = dict(zip(self._names(name), map(Series, values), strict=True))
-        return Output([name, flag(piece.xyz, found, estimators.domains)], start, columns)
+    def run_part(
+        self, job: ResolvedValidation, part: Trial, report_progress: ReportProgress
+    ) -> Output[TrialTally]:
+        estimators, span = job.candidates[part.candidate], part.span
+        chunk = job.writer.target.chunk(span).only(job.hidden[span.slice])
+        found, _ = estimators.estimate(chunk, report_progress)
+        values = found.estimate, found.variance, found.estimate - job.truth[span.slice]
+        columns = dict(zip(_names(part.candidate), values, strict=True))
+        tally = TrialTally(part.candidate, flag_estimates(chunk, found, estimators.domains))
+        return Output(tally, job.writer.write(span.start, columns), span.start)
 
-    def finish(self, tallies: Sequence[Any], warnings: list[Notice]) -> Outcome:
-        spec, table, truth = self.spec, self._target.table, self._truth
+    def finish(self, job: ResolvedValidation, tallies: Sequence[TrialTally]) -> Outcome:
+        scores = self._scores(job, tallies)
+        ranked = {name: s.common_rmse for name, s in scores.items() if s.common_rmse is not None}
+        classes = [list(own.classes.model_dump().values()) for own in scores.values()]
+        table = job.writer.new_table(job.name)
+        if job.folds is not None:
+            table = table.with_code(job.fold_column, np.where(job.hidden, job.folds, np.nan))
+        result = ValidationResult(
+            dataset=table.heading.id,
+            candidates=scores,
+            chi_square=chi_square(classes, job.alpha),
+            best=min(ranked, key=ranked.__getitem__, default=None),
+        )
+        return Outcome(result, table)
 
-        def read(name: str, suffix: str) -> Floats:
-            return self.catalog.draft(f"{name}_{suffix}", 0, table.rows).values
-
-        reached = {name: ~np.isnan(read(name, "estimate")) for name in spec.candidates}
+    def _scores(
+        self, job: ResolvedValidation, tallies: Sequence[TrialTally]
+    ) -> dict[str, CandidateScores]:
+        read = partial(self.catalog.draft, span=job.writer.target.table.span)
+        reached = {name: ~np.isnan(read(f"{name}_estimate")) for name in job.candidates}
         common = np.logical_and.reduce(
-            [rows for rows in reached.values() if rows.any()] or [self._hidden]
+            [rows for rows in reached.values() if rows.any()] or [job.hidden]
         )
         scores = {}
         for name, rows in reached.items():
-            said: list[Notice] = []
-            flagged = [flags for candidate, flags in tallies if candidate == name]
-            unestimated = warn(flagged, self._estimators[name].domains, "point", said)
-            unestimated.pop("not_selected", None)
-            warnings += [n.model_copy(update={"detail": f"{name}: {n.detail}"}) for n in said]
-            estimate, variance, error = (read(name, suffix) for suffix in _SUFFIXES)
+            flagged = Flagged.total(tally.flagged for tally in tallies if tally.candidate == name)
+            with concerning(name):
+                warn_of_estimates(flagged, job.candidates[name].domains, "point")
+            left = unestimated(flagged)
+            left.pop("not_selected", None)
+            estimate, variance, error = map(read, _names(name))
             scores[name] = score(
-                truth[rows], estimate[rows], variance[rows], error[common & rows], unestimated
+                job.truth[rows], estimate[rows], variance[rows], error[common & rows], left
             )
         if len({int(rows.sum()) for rows in (common, *reached.values())}) > 1:
             detail = (
                 "The candidates estimated different samples, so their figures are not comparable."
                 f" best compares common_rmse, over the {common.sum():,} that they share."
             )
-            warnings.append(notice("candidates_differ_in_reach", detail, int(common.sum())))
-        ranked = {name: s.common_rmse for name, s in scores.items() if s.common_rmse is not None}
-        heading = self._target.heading(spec.name or f"{spec.variable} validation"[:200])
-        result = ValidationResult(
-            dataset=heading.id,
-            candidates=scores,
-            chi_square=chi_square(
-                [list(s.classes.model_dump().values()) for s in scores.values()], spec.alpha
-            ),
-            best=min(ranked, key=ranked.__getitem__, default=None),
+            warn("candidates_differ_in_reach", detail, int(common.sum()))
+        return scores
+
+    def memory(self, job: ResolvedValidation) -> int:
+        return sum(estimators.memory() for estimators in job.candidates.values())
+
+
+def _check_truth(spec: ValidationSpec, inputs: Inputs) -> str:
+    """The stored name of the column of true values."""
+    chunk, given = inputs.target.chunk(), spec.against_variable or spec.variable
+    name = chunk.table.find_numbers(given, "against_variable", needs_values=True)
+    sampled = inputs.samples.world_xyz() if inputs.heights else inputs.samples.xyz
+    first = first_at_location(np.concatenate([sampled, chunk.xyz[~np.isnan(chunk.numbers(name))]]))
+    if shared := int((first[len(sampled) :] < len(sampled)).sum()):
+        detail = (
+            f"{counted(shared, 'true value')} lie on a sample, where an exact method has no"
+            " error. They were kept, and flatter such methods."
         )
-        made, values = [name for candidate in scores for name in self._names(candidate)], {}
-        if self._folds is not None:
-            fold = "fold" if spec.overwrite else free_name("fold", set(table.columns))
-            values[fold] = Series(np.where(self._hidden, self._folds, np.nan))
-        return Outcome(result, NewTable(heading, parent=table, made=made, values=values))
+        warn("truths_on_samples", detail, shared)
+    return name
 
-    def memory(self) -> int:
-        return sum(e.memory() for e in vars(self).get("_estimators", {}).values())
 
-    @staticmethod
-    def _names(candidate: str) -> list[str]:
-        return [f"{candidate}_{suffix}" for suffix in _SUFFIXES]
+def _without_holdout(spec: ValidationSpec, inputs: Inputs) -> Inputs:
+    """So that no fit and no mean sees what is hidden."""
+    if spec.scheme != "holdout":
+        return inputs
+    return replace(inputs, samples=inputs.samples[deal(spec, inputs.samples) == 0])
 
-    @property
-    def _truth_spec(self) -> TargetSpec:
-        return TargetSpec(dataset=self.spec.against or self.spec.dataset)
 
-    @property
-    def is_2d(self) -> bool:
-        return self._truth_spec.flattens(self.catalog, self.table)
+def _names(candidate: str) -> list[str]:
+    return [f"{candidate}_{role}" for role in _ROLES]
 
-    @cached_property
-    def _target(self) -> Target:
-        return self._truth_spec.open(self.catalog, self.table)
 
-    @cached_property
-    def _truth(self) -> Floats:
-        name = self.spec.against_variable or self.spec.variable
-        return self.catalog.read(self._target.table, name).values.astype(np.float64)
-
-    @cached_property
-    def _folds(self) -> Integers | None:
-        if self.spec.against:
-            return None
-        folds = np.zeros(self.table.rows, np.int64)
-        folds[self.samples.rows] = self.spec.deal(self.samples)
-        return folds
-
-    @cached_property
-    def _hidden(self) -> Flags:
-        """The rows of the target that are to be estimated."""
-        return ~np.isnan(self._truth) if self._folds is None else self._folds > 0
-
-    @cached_property
-    def _estimators(self) -> dict[str, Estimators]:
-        context = self.context(self._target.table, [])
-        return {
-            name: Estimators(
-                candidate, self.samples, context, heights=self.heights, folds=self._folds
-            )
-            for name, candidate in self.spec.candidates.items()
-        }
+def _writer(spec: ValidationSpec, inputs: Inputs) -> ColumnWriter:
+    columns = [
+        NewColumn(f"{candidate}_{role}", Meaning(spec.variable, role, "point"))
+        for candidate in spec.candidates
+        for role in _ROLES
+    ]
+    return ColumnWriter(inputs.target, columns)
 
 
 KIND = Validation

@@ -1,18 +1,17 @@
 """The report of a validation."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from orestat.services.jobs.validation.job import ValidationResult
+from orestat.services.jobs.validation.result import ValidationResult
 from orestat.services.jobs.validation.spec import ValidationSpec
-from orestat.services.reporting.figures.marks import Bars, Chart, Guide, Mark, Plot, Points
+from orestat.services.reporting.figures.distributions import scatter_plots
+from orestat.services.reporting.figures.marks import Bars, Chart, Plot
 from orestat.services.reporting.figures.words import number, percent, plain
 from orestat.services.reporting.kind import Report, Sheet, figure
 from orestat.services.runtime.notices import counted
 
-_MOST_PLOTS = 8
 _SCHEMES = {
     None: "against a second dataset",
     "leave_one_out": "hiding one sample at a time",
@@ -20,17 +19,6 @@ _SCHEMES = {
     "k_fold": "hiding one fold at a time",
     "holdout": "on hidden data",
 }
-
-
-def scatter_plots(variable: str, candidates: Mapping[str, Any]) -> Chart:
-    """Of scores that have `scatter`, `rmse` and `r2`."""
-    plots = []
-    for name, scores in list(candidates.items())[:_MOST_PLOTS]:
-        pairs = np.array(scores.scatter).reshape(-1, 2)
-        title = f"{name}\nRMSE {number(scores.rmse)}, R² {number(scores.r2, 2)}"
-        marks: list[Mark] = [Points(pairs[:, 0], pairs[:, 1]), Guide(color="ink")]
-        plots.append(Plot(f"Estimated {variable}", f"True {variable}", marks, title))
-    return Chart(plots)
 
 
 class ValidationReport(Report[ValidationSpec, ValidationResult]):

@@ -1,19 +1,13 @@
-"""The spec of a validation, and the folds that it describes."""
+"""What a `validation` job is asked."""
 
 from typing import Annotated, Any, Literal, Self
-from uuid import UUID
 
-import numpy as np
 from pydantic import ConfigDict, Field, StrictBool, model_validator
 
-from orestat.core.arrays import Integers
-from orestat.core.geometry.duplicates import first_at_location
-from orestat.services.errors import Invalid
-from orestat.services.jobs.sampled import SampledSpec
-from orestat.services.runtime.notices import Notice, counted, notice
-from orestat.services.specs.base import Count, Name, Seed, new_seed
-from orestat.services.specs.recipe import EstimationDomains, Recipe
-from orestat.services.specs.samples import Samples
+from orestat.services.modeling.estimation.settings import EstimationDomains, EstimationSettings
+from orestat.services.specs.base import Count, Name, Seed
+from orestat.services.specs.references import TableId
+from orestat.services.specs.samples import SampledSpec
 
 Scheme = Literal["leave_one_out", "leave_hole_out", "k_fold", "holdout"]
 
@@ -31,7 +25,7 @@ _SCHEMES_OF = {
 }
 
 
-class CandidateSpec(Recipe, title="ValidationCandidate"):
+class CandidateSpec(EstimationSettings, title="ValidationCandidate"):
     """One way of estimating. Its `cap` and `domains` are the job's unless it has its own."""
 
 
@@ -59,7 +53,7 @@ class ValidationSpec(SampledSpec, title="Validation"):
     """For k_fold and holdout, deal out samples and not whole holes. Default: false."""
     seed: Seed | None = None
     """For k_fold and holdout. Default: a random one."""
-    against: UUID | None = None
+    against: TableId | None = None
     """The id of a dataset with true values, to estimate from all samples instead of a scheme.
     Default: use `scheme`."""
     against_variable: Name | None = None
@@ -85,58 +79,3 @@ class ValidationSpec(SampledSpec, title="Validation"):
             if getattr(self, name) and self.chosen_scheme not in schemes:
                 raise ValueError(f"{name} is for the scheme {' or '.join(schemes)}. Remove it.")
         return self
-
-    def resolve_scheme(self, samples: Samples, warnings: list[Notice]) -> Self:
-        spec = self.replace(scheme=(scheme := self.chosen_scheme))
-        if scheme in ("k_fold", "holdout"):
-            seed = new_seed() if self.seed is None else self.seed
-            spec = spec.replace(seed=seed, split_holes=bool(self.split_holes))
-            given = (
-                {"folds": self.folds or 5}
-                if scheme == "k_fold"
-                else {"holdout": self.holdout or 0.3}
-            )
-            spec = spec.replace(**given)
-        if scheme == "leave_hole_out" and samples.holes is None:
-            detail = "The dataset names no holes. Upload it with options.columns.hole, or use"
-            raise Invalid(f"{detail} leave_one_out.", "scheme")
-        if scheme is None:
-            return spec
-        units, noun = spec._units(samples)
-        if (count := int(units.max()) + 1) < (spec.folds or 2):
-            raise Invalid(
-                f"There {'is' if count == 1 else 'are'} only {counted(count, noun)} to deal into"
-                f" {spec.folds or 2} folds. Use fewer folds, another scheme, or split_holes.",
-                "folds" if spec.folds else "scheme",
-            )
-        if (
-            noun == "location"
-            and samples.holes is not None
-            and count > 2 * len(np.unique(samples.holes))
-        ):
-            detail = (
-                "Each sample was estimated from its neighbors down the same hole, which flatters"
-                " every candidate. The scheme leave_hole_out is closer to estimating blocks."
-            )
-            warnings.append(notice("holes_split", detail))
-        return spec
-
-    def _units(self, samples: Samples) -> tuple[Integers, str]:
-        """What is hidden together, numbered from 0. Duplicates of a sample always go with it."""
-        first = first_at_location(samples.xyz)
-        by_hole = self.scheme != "leave_one_out" and not self.split_holes
-        if by_hole and samples.holes is not None:
-            return np.unique(samples.holes[first], return_inverse=True)[1], "hole"
-        return np.unique(first, return_inverse=True)[1], "location"
-
-    def deal(self, samples: Samples) -> Integers:
-        """Each sample's fold, from 1. A holdout is fold 1, and the samples that it leaves are 0."""
-        units, _ = self._units(samples)
-        count = int(units.max()) + 1
-        if self.scheme not in ("k_fold", "holdout"):
-            return units + 1
-        places = np.random.default_rng(self.seed).permutation(count)[units]
-        if self.folds:
-            return places % self.folds + 1
-        assert self.holdout is not None
-        return np.where(places < min(max(round(self.holdout * count), 1), count - 1), 1, 0)

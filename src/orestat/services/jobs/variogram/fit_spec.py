@@ -134,7 +134,7 @@ class FitSpec(Oriented, title="Fit"):
         lists = [term.ranges for term in self._terms if isinstance(term.ranges, list)]
         return any(self._turn[1:]) or any(len(ranges) == 3 for ranges in lists)
 
-    def resolve(self, *, is_2d: bool, drilled: bool, scores: bool) -> Self:
+    def checked(self, *, is_2d: bool, drilled: bool, scores: bool) -> Self:
         """`drilled` says that some hole has several samples, `scores` that they are normal."""
         spec = self.oriented("fit")
         if self.nugget == "downhole" and not drilled:

@@ -1,18 +1,17 @@
 """One round sums over the pairs, and a second fits models to the sums."""
 
 from collections.abc import Sequence
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from orestat.core.arrays import Floats
+from orestat.core.progress import ReportProgress
 from orestat.core.variography.pairs import slots_of
-from orestat.services.data.catalog import find_column
 from orestat.services.errors import Invalid, quoted
-from orestat.services.jobs.kind import Outcome, Output, Plan, ReportProgress, divide
-from orestat.services.jobs.sampled import SampledKind
-from orestat.services.jobs.variogram.defaults import check_values, dimensions_of, with_defaults
+from orestat.services.jobs.codec import Array
+from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan, of_type
+from orestat.services.jobs.variogram.check import check_values, dimensions_of, with_defaults
 from orestat.services.jobs.variogram.modeling import Modeler
 from orestat.services.jobs.variogram.population import (
     SOURCES,
@@ -21,11 +20,22 @@ from orestat.services.jobs.variogram.population import (
     curves_of,
     maps_of,
 )
-from orestat.services.jobs.variogram.result import Analysis, Experimental, VariogramResult, by_lag
+from orestat.services.jobs.variogram.result import (
+    Analysis,
+    Experimental,
+    Modeling,
+    Scatter,
+    VariogramResult,
+    by_lag,
+)
 from orestat.services.jobs.variogram.spec import VariogramJobSpec
-from orestat.services.runtime.notices import Notice, counted, notice
-from orestat.services.specs.base import Spec
-from orestat.services.specs.domains import DomainsSpec
+from orestat.services.modeling.declustering import with_cell
+from orestat.services.modeling.division import divide
+from orestat.services.modeling.domains import WHOLE, group_samples
+from orestat.services.modeling.inputs import select_samples, with_stored_names
+from orestat.services.modeling.samples import SampleSet, open_unfolding
+from orestat.services.runtime.notices import counted, warn
+from orestat.services.specs.base import filled
 
 _TALLIED_SLOTS = 500_000
 """The most lags and cells that all parts together hand on, unless one part each passes it."""
@@ -33,140 +43,175 @@ _MOST_LISTED = 1_000_000
 """The most lags, cells and h-scatter points in a result."""
 
 
-class Variography(SampledKind[VariogramJobSpec]):
-    spec_type, result_type = VariogramJobSpec, VariogramResult
+@dataclass(frozen=True, kw_only=True)
+class ResolvedVariogram:
+    spec: VariogramJobSpec
+    groups: dict[str, Population]
+    """All samples first, as `WHOLE`, and then each domain's."""
 
-    @property
-    def is_2d(self) -> bool:
-        return self.spec.dimensions == 2
 
-    def resolve(self, warnings: list[Notice]) -> VariogramJobSpec:
-        self.spec = self.spec.replace(dimensions=dimensions_of(self.spec, self.table, warnings))
-        self.check_samples(warnings)
-        samples = self.samples.capped(self.spec.cap, warnings)
-        check_values(self.spec, samples, warnings)
-        if domains := self.spec.domains:
-            column = find_column(self.table, domains.column, "domains.column")
-            self.spec = self.spec.replace(domains=domains.replace(column=column))
-        spec = self.spec = with_defaults(self.spec, samples)
-        slots = sum(slots_of(b) for source in SOURCES for b in binnings(spec, source))
+@dataclass(frozen=True, slots=True)
+class SumPairs:
+    group: str
+    source: str
+    share: tuple[int, int]
+    """Which of how many equal shares of the pairs."""
+
+
+@dataclass(frozen=True, slots=True)
+class PairSums:
+    group: str
+    source: str
+    sums: Array
+
+
+@dataclass(frozen=True, slots=True)
+class ListPairs:
+    group: str
+    direction: int
+
+
+@dataclass(frozen=True, slots=True)
+class ListedPairs:
+    group: str
+    lags: list[Scatter]
+
+
+@dataclass(frozen=True, slots=True)
+class FitModels:
+    group: str
+    sums: dict[str, Array]
+
+
+@dataclass(frozen=True, slots=True)
+class FittedModels:
+    group: str
+    modeling: Modeling
+
+
+Part = SumPairs | ListPairs | FitModels
+Tally = PairSums | ListedPairs | FittedModels
+
+
+class Variography(JobKind[VariogramJobSpec, ResolvedVariogram, Part, Tally]):
+    result_type = VariogramResult
+
+    def _samples(self, spec: VariogramJobSpec) -> SampleSet:
+        table, is_2d = self.catalog.dataset(spec.dataset), spec.dimensions == 2
+        heights = open_unfolding(spec.unfold, self.catalog, table)
+        return select_samples(spec, table, heights, is_2d=is_2d).capped(spec.cap)
+
+    def check(self, spec: VariogramJobSpec) -> VariogramJobSpec:
+        spec = spec.replace(dimensions=dimensions_of(spec, self.catalog.dataset(spec.dataset)))
+        samples = self._samples(spec)
+        check_values(spec, samples)
+        if spec.domains:
+            column = samples.table.find(spec.domains.column, "domains.column")
+            spec = spec.replace(domains=spec.domains.replace(column=column))
+        spec = with_defaults(with_stored_names(spec, samples), samples)
+        slots = sum(slots_of(binning) for source in SOURCES for binning in binnings(spec, source))
         points = spec.scatter.lags * spec.scatter.points if spec.scatter else 0
-        listed = len(self._split(warnings)) * (slots + points * len(spec.directions))
-        if listed > _MOST_LISTED:
+        entries = len(_groups(spec, samples)) * (slots + points * len(spec.directions))
+        if entries > _MOST_LISTED:
             raise Invalid(
-                f"The result would list {listed:,} lags, map cells and h-scatter points, and the"
+                f"The result would list {entries:,} lags, map cells and h-scatter points, and the"
                 f" most is {_MOST_LISTED:,}. Ask for fewer, or for fewer directions or domains."
             )
         return spec
 
-    def _split(self, warnings: list[Notice]) -> list[tuple[str, Population]]:
-        """All samples first, with no name, and then each domain's."""
-        samples = self.samples.capped(self.spec.cap, [])
-        groups = [("", samples)]
-        if self.spec.domains:
-            domains = DomainsSpec[Spec](column=self.spec.domains.column)
-            groups += domains.split(self.catalog, self.table, samples, "domains", warnings).items()
-        return [(name, Population(own, self.spec)) for name, own in groups]
-
-    @cached_property
-    def _groups(self) -> list[tuple[str, Population]]:
-        return self._split([])
-
-    def complete(self, warnings: list[Notice], report_progress: ReportProgress) -> VariogramJobSpec:
-        if not (decluster := self.spec.decluster):
-            return self.spec
-        samples = self._groups[0][1].samples
-        return self.spec.replace(
-            decluster=decluster.complete(samples.xyz, samples.values, report_progress)
+    def complete(self, spec: VariogramJobSpec, report_progress: ReportProgress) -> VariogramJobSpec:
+        if spec.decluster is None:
+            return spec
+        return spec.replace(
+            decluster=with_cell(spec.decluster, self._samples(spec), report_progress)
         )
 
-    def plan(self) -> Plan:
-        spec, shares = self.spec, list[dict[str, Any]]()
-        for group, (_, population) in enumerate(self._groups):
+    def resolve(self, spec: VariogramJobSpec) -> ResolvedVariogram:
+        return ResolvedVariogram(spec=spec, groups=_groups(spec, self._samples(spec)))
+
+    def plan(self, job: ResolvedVariogram) -> Plan[Part]:
+        spec, parts = job.spec, list[Part]()
+        for group, population in job.groups.items():
             for source in SOURCES:
                 if not (slots := sum(map(slots_of, binnings(spec, source)))):
                     continue
-                count = len(population.samples)
-                parts = len(divide(count, population.seconds(source) / count))
-                parts = max(min(parts, _TALLIED_SLOTS // (slots * len(self._groups))), 1)
-                shares += [{"group": group, "task": source, "of": [i, parts]} for i in range(parts)]
-            directions = range(len(spec.directions) if spec.scatter else 0)
-            shares += [{"group": group, "task": "scatter", "of": i} for i in directions]
-        return Plan(shares, later=len(self._groups) if spec.fit else 0)
+                samples = len(population.samples)
+                by_time = len(divide(samples, population.seconds(source) / samples))
+                count = max(min(by_time, _TALLIED_SLOTS // (slots * len(job.groups))), 1)
+                parts += [SumPairs(group, source, (i, count)) for i in range(count)]
+            if spec.scatter:
+                parts += [ListPairs(group, i) for i in range(len(spec.directions))]
+        return Plan(parts, later=len(job.groups) if spec.fit else 0)
 
-    def run_part(self, share: Any, report_progress: ReportProgress) -> Output:
-        (name, population), task, of = self._groups[share["group"]], share["task"], share["of"]
-        found: Any
-        if task == "scatter":
-            lags = population.scatter(self.spec.directions[of], report_progress)
-            found = [lag.model_dump(mode="json") for lag in lags]
-        elif task == "fit":
-            subject = f"The model of {quoted(name)}" if share["group"] else "The model"
-            curves = curves_of(self.spec, {source: np.array(sums) for source, sums in of.items()})
-            warnings: list[Notice] = []
-            fitted = Modeler(population, subject, lambda: report_progress(0.5)).run(
-                curves, warnings
+    def run_part(
+        self, job: ResolvedVariogram, part: Part, report_progress: ReportProgress
+    ) -> Output[Tally]:
+        spec, population = job.spec, job.groups[part.group]
+        if isinstance(part, SumPairs):
+            sums = population.sums(part.source, part.share, report_progress)
+            return Output(PairSums(part.group, part.source, sums))
+        if isinstance(part, ListPairs):
+            direction, wanted = spec.directions[part.direction], filled(spec.scatter or None)
+            return Output(
+                ListedPairs(part.group, population.scatter(direction, wanted, report_progress))
             )
-            found = [fitted.model_dump(mode="json"), [w.model_dump() for w in warnings]]
-        else:
-            found = population.sums(task, (of[0], of[1]), report_progress).tolist()
-        return Output({"group": share["group"], "task": task, "found": found})
-
-    def finish(self, tallies: Sequence[Any], warnings: list[Notice]) -> Outcome | Plan:
-        spec, groups = self.spec, [dict[str, list[Any]]() for _ in self._groups]
-        for tally in tallies:
-            groups[tally["group"]].setdefault(tally["task"], []).append(tally["found"])
-        if spec.fit and "fit" not in groups[0]:
-            totals = ({s: a.tolist() for s, a in _totals(g).items() if s != "maps"} for g in groups)
-            return Plan([{"group": i, "task": "fit", "of": of} for i, of in enumerate(totals)])
-        whole, *domains = (
-            self._analysis(population, found, warnings)
-            for (_, population), found in zip(self._groups, groups, strict=True)
+        subject = "The model" if part.group == WHOLE else f"The model of {quoted(part.group)}"
+        modeler = Modeler(
+            population, filled(spec.fit or None), subject, lambda: report_progress(0.5)
         )
-        empty = [f"directions.{i}" for i, e in enumerate(whole.experimental) if not any(e.pairs)]
-        if empty:
+        return Output(FittedModels(part.group, modeler.run(curves_of(spec, part.sums))))
+
+    def finish(self, job: ResolvedVariogram, tallies: Sequence[Tally]) -> Outcome | Plan[Part]:
+        by_group = {group: [t for t in tallies if t.group == group] for group in job.groups}
+        if job.spec.fit and not of_type(FittedModels, tallies):
+            return Plan(
+                [FitModels(g, _totals(own, ("lags", "downhole"))) for g, own in by_group.items()]
+            )
+        analyses = {group: _analysis(job.groups[group], own) for group, own in by_group.items()}
+        whole = analyses.pop(WHOLE)
+        if empty := [
+            f"directions.{i}" for i, e in enumerate(whole.experimental) if not any(e.pairs)
+        ]:
             detail = (
                 f"Found no pair of samples in {counted(len(empty), 'direction')}. Lengthen the"
                 " lags, or widen the tolerance and the bandwidth."
             )
-            warnings.append(notice("no_pairs", detail, len(empty), empty))
-        names = [name for name, _ in self._groups[1:]]
-        return Outcome(
-            VariogramResult(
-                **dict(whole),
-                domains=dict(zip(names, domains, strict=True)),
-                dimensions=2 if self.is_2d else 3,
-                length_unit=self.table.length_unit,
-            )
+            warn("no_pairs", detail, len(empty), empty)
+        result = VariogramResult(
+            **dict(whole),
+            domains=analyses,
+            dimensions=filled(job.spec.dimensions),
+            length_unit=job.groups[WHOLE].samples.table.length_unit,
         )
+        return Outcome(result)
 
-    def _analysis(
-        self, population: Population, found: dict[str, list[Any]], warnings: list[Notice]
-    ) -> Analysis:
-        ((fitted, notices),) = found.get("fit", [({}, [])])
-        warnings += (Notice(**said) for said in notices)
-        sums, values = _totals(found), population.values
-        return Analysis(
-            **fitted,
-            experimental=[
-                Experimental(direction=direction, **by_lag(curve))
-                for direction, curve in zip(
-                    self.spec.directions, curves_of(self.spec, sums), strict=True
-                )
-            ],
-            samples=len(values),
-            mean=float(values.mean()),
-            variance=float((values - values[0]).var()),
-            maps=maps_of(self.spec, sums),
-            scatter=[lag for lags in found.get("scatter", ()) for lag in lags],
-        )
-
-    def memory(self) -> int:
-        return 200 * len(self.samples) * (2 if self.spec.domains else 1)
+    def memory(self, job: ResolvedVariogram) -> int:
+        return 200 * sum(len(population.samples) for population in job.groups.values())
 
 
-def _totals(found: dict[str, list[Any]]) -> dict[str, Floats]:
-    return {source: np.sum(found[source], axis=0) for source in SOURCES if source in found}
+def _groups(spec: VariogramJobSpec, samples: SampleSet) -> dict[str, Population]:
+    domains = group_samples(samples, spec.domains.column) if spec.domains else {}
+    return {name: Population(own, spec) for name, own in ({WHOLE: samples} | domains).items()}
+
+
+def _totals(tallies: Sequence[Tally], sources: Sequence[str] = SOURCES) -> dict[str, Floats]:
+    pieces = {s: [t.sums for t in of_type(PairSums, tallies) if t.source == s] for s in sources}
+    return {source: np.sum(sums, axis=0) for source, sums in pieces.items() if sums}
+
+
+def _analysis(population: Population, tallies: Sequence[Tally]) -> Analysis:
+    spec, sums, values = population.spec, _totals(tallies), population.values
+    modeling = next((tally.modeling for tally in of_type(FittedModels, tallies)), Modeling())
+    curves = zip(spec.directions, curves_of(spec, sums), strict=True)
+    return Analysis(
+        **dict(modeling),
+        experimental=[Experimental(direction=way, **by_lag(curve)) for way, curve in curves],
+        samples=len(values),
+        mean=float(values.mean()),
+        variance=float((values - values[0]).var()),
+        maps=maps_of(spec, sums),
+        scatter=[lag for tally in of_type(ListedPairs, tallies) for lag in tally.lags],
+    )
 
 
 KIND = Variography

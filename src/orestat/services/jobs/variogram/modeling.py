@@ -1,12 +1,13 @@
 """Fitting models to the variograms of one set of samples."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from orestat.core.geometry.conventions import DATAMINE_AXES, angles_of, from_gslib
 from orestat.core.geometry.ellipsoid import Ellipsoid
 from orestat.core.model_choice.selection import Evidence, alternatives, ranked
+from orestat.core.progress import KeepAlive
 from orestat.core.variography.experimental import Curve, variance_per_gamma
 from orestat.core.variography.lags import Lags, default_lags
 from orestat.core.variography.model import Variogram
@@ -20,8 +21,8 @@ from orestat.services.jobs.variogram.result import (
     Principal,
     by_lag,
 )
-from orestat.services.runtime.notices import Notice, notice
-from orestat.services.specs.auto_variogram import LEAST_LOCATIONS, warn_of_doubts
+from orestat.services.modeling.auto_variogram import LEAST_LOCATIONS, warn_of_weak_fit
+from orestat.services.runtime.notices import warn
 from orestat.services.specs.variogram import VariogramSpec
 
 _MOST_ALTERNATIVES = 20
@@ -32,12 +33,10 @@ class Modeler:
     """`subject` names the model in warnings."""
 
     def __init__(
-        self, population: Population, subject: str, report_progress: Callable[[], None]
+        self, population: Population, fit: FitSpec, subject: str, keep_alive: KeepAlive
     ) -> None:
-        self._spec, self._subject = population.spec, subject
+        self._spec, self._fit, self._subject = population.spec, fit, subject
         self._samples, self._values = population.samples, population.values
-        assert self._spec.fit
-        self._fit: FitSpec = self._spec.fit
         self._is_2d = self._spec.dimensions == 2
         level = not (np.ptp(self._samples.xyz[:, 2]) or self._fit.shapes_the_vertical)
         self._evidence = Evidence(
@@ -45,10 +44,10 @@ class Modeler:
             self._values,
             self._samples.holes,
             is_2d=level,
-            keep_alive=report_progress,
+            keep_alive=keep_alive,
         )
 
-    def run(self, curves: Sequence[Curve], warnings: list[Notice]) -> Modeling:
+    def run(self, curves: Sequence[Curve]) -> Modeling:
         """`curves` has one for each direction of the spec."""
         evidence, estimator = self._evidence, self._spec.estimator
         # A hole has no one direction, and its many close pairs would outweigh all the others.
@@ -56,11 +55,11 @@ class Modeler:
         across = [curve for curve, direction in pairs if direction != "downhole"]
         given, lags = across or curves, self._spec.lags.build()
         if len(evidence.values) < LEAST_LOCATIONS or not np.ptp(evidence.values):
-            return self._nothing("The samples are too few, or have no variance.", warnings)
+            return self._nothing("The samples are too few, or have no variance.")
         if not any(curve.gamma[curve.filled].any() for curve in given):
-            return self._nothing("No lag has pairs that differ. Lengthen the lags.", warnings)
+            return self._nothing("No lag has pairs that differ. Lengthen the lags.")
         factor = variance_per_gamma(self._values, estimator)
-        downhole = self._downhole(factor, warnings)
+        downhole = self._downhole(factor)
         request = self._fit.build(downhole.nugget if downhole else None)
         lags = lags if across else default_lags(evidence.xyz)
         directed, warped = any(curve.vector is not None for curve in given), []
@@ -71,9 +70,9 @@ class Modeler:
             warped = evidence.curves(evidence.values, lags, estimator, shape)
         found = ranked(alternatives(evidence, request, [c.times(factor) for c in given], warped))
         if not found:
-            return self._nothing("The lags cannot show an anisotropy. Lengthen them.", warnings)
+            return self._nothing("The lags cannot show an anisotropy. Lengthen them.")
         best = found[0].fit.model
-        self._caution(best, [*given, *warped] if found[0].anisotropic else given, warnings)
+        self._caution(best, [*given, *warped] if found[0].anisotropic else given)
         return Modeling(
             model=self._written(best),
             alternatives=[
@@ -95,11 +94,11 @@ class Modeler:
             downhole_nugget=downhole,
         )
 
-    def _nothing(self, why: str, warnings: list[Notice]) -> Modeling:
-        warnings.append(notice("variogram_not_fitted", f"{self._subject} was not fitted. {why}"))
+    def _nothing(self, why: str) -> Modeling:
+        warn("variogram_not_fitted", f"{self._subject} was not fitted. {why}")
         return Modeling()
 
-    def _downhole(self, factor: float, warnings: list[Notice]) -> DownholeNugget | None:
+    def _downhole(self, factor: float) -> DownholeNugget | None:
         if self._fit.nugget != "downhole":
             return None
         samples = self._samples
@@ -107,24 +106,24 @@ class Modeler:
         if found:
             return DownholeNugget(nugget=found.nugget * factor, **by_lag(found.curve))
         detail = f"{self._subject} has a fitted nugget: the holes have too few pairs to show one."
-        warnings.append(notice("nugget_not_from_holes", detail))
+        warn("nugget_not_from_holes", detail)
         return None
 
-    def _caution(self, model: Variogram, curves: Sequence[Curve], warnings: list[Notice]) -> None:
-        warn_of_doubts(model, len(self._values), self._subject, warnings)
+    def _caution(self, model: Variogram, curves: Sequence[Curve]) -> None:
+        warn_of_weak_fit(model, len(self._values), self._subject)
         farthest = max(curve.distance[curve.filled].max(initial=0) for curve in curves)
         if model.bounded and (reach := max(model.reach().radii)) > 2 * farthest:
             detail = (
                 f"{self._subject} has a range of {reach:.4g}, and the lags end at {farthest:.4g},"
                 " so its sill is extrapolated. Lengthen the lags, or look for a trend."
             )
-            warnings.append(notice("range_beyond_lags", detail))
+            warn("range_beyond_lags", detail)
         if self._evidence.thinned:
             count = len(self._evidence.values)
             detail = (
                 f"{self._subject} got its anisotropy and its rank from {count:,} of the samples."
             )
-            warnings.append(notice("fit_thinned", detail, count))
+            warn("fit_thinned", detail, count)
 
     def _principal(self, reach: Ellipsoid, lags: Lags, factor: float) -> list[Principal]:
         if len(set(reach.radii)) == 1:

@@ -7,14 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from orestat.core.arrays import Floats
+from orestat.core.progress import ReportProgress
 from orestat.core.simulation.normal_scores import normal_scores
 from orestat.core.variography.experimental import Curve, curve, surface
 from orestat.core.variography.lags import Plane, pairs_within
 from orestat.core.variography.pairs import Binning, PairIndex
-from orestat.services.jobs.kind import ReportProgress
-from orestat.services.jobs.variogram.result import Scatter, VariogramMap, nullable
-from orestat.services.jobs.variogram.spec import Bearing, VariogramJobSpec
-from orestat.services.specs.samples import Samples
+from orestat.services.jobs.variogram.result import Scatter, VariogramMap
+from orestat.services.jobs.variogram.spec import Bearing, ScatterSpec, VariogramJobSpec
+from orestat.services.modeling.declustering import declustering_weights
+from orestat.services.modeling.results import nullable
+from orestat.services.modeling.samples import SampleSet
 
 SOURCES = ("lags", "downhole", "maps")
 """The walks over the pairs, each of which has its own reach."""
@@ -29,7 +31,7 @@ def binnings(spec: VariogramJobSpec, source: str) -> Sequence[Binning]:
 class Population:
     """All the samples of a resolved job or those of one domain, already capped."""
 
-    def __init__(self, samples: Samples, spec: VariogramJobSpec) -> None:
+    def __init__(self, samples: SampleSet, spec: VariogramJobSpec) -> None:
         self.samples, self.spec = samples, spec
 
     @cached_property
@@ -42,7 +44,7 @@ class Population:
             return values
         if not np.ptp(values):  # spreading these ties would invent a variogram
             return np.zeros(len(values))
-        weights = decluster.weights(xyz, values) if decluster else None
+        weights = declustering_weights(decluster, xyz, values) if decluster else None
         return normal_scores(values, weights, xyz=xyz)[0]
 
     @cached_property
@@ -74,15 +76,16 @@ class Population:
         )
         return np.vstack([pairs.sums for pairs in found])
 
-    def scatter(self, direction: Bearing, report_progress: ReportProgress) -> list[Scatter]:
-        assert self.spec.scatter
+    def scatter(
+        self, direction: Bearing, wanted: ScatterSpec, report_progress: ReportProgress
+    ) -> list[Scatter]:
         lags, line = self.spec.binning(direction)
-        lags = replace(lags, count=min(lags.count, self.spec.scatter.lags))
+        lags = replace(lags, count=min(lags.count, wanted.lags))
         index = self._downhole if direction == "downhole" else self._everywhere
         (found,) = index.sum(
             [(lags, line)],
             "correlogram",
-            keep=self.spec.scatter.points,
+            keep=wanted.points,
             report_progress=report_progress,
         )
         whole = curve(found.sums, "correlogram", lags, line)

@@ -2,18 +2,10 @@
 
 from typing import Any, Literal
 
-import numpy as np
-
-from orestat.core.arrays import Floats
 from orestat.core.variography.experimental import Curve
-from orestat.services.jobs.kind import Result
 from orestat.services.jobs.variogram.spec import Bearing, PlaneSpec
+from orestat.services.modeling.results import Result, nullable
 from orestat.services.specs.variogram import VariogramSpec
-
-
-def nullable(numbers: Floats) -> Any:
-    """Nested lists with None for NaN."""
-    return np.where(np.isfinite(numbers), numbers.astype(object), np.array(None)).tolist()
 
 
 def by_lag(curve: Curve) -> dict[str, Any]:

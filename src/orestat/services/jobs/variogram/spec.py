@@ -7,10 +7,10 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Fiel
 
 from orestat.core.geometry.ellipsoid import rotation
 from orestat.core.variography.lags import DEFAULT_COUNT, EVERY_DIRECTION, Direction, Lags, Plane
-from orestat.services.jobs.sampled import SampledSpec
 from orestat.services.jobs.variogram.fit_spec import FitSpec
-from orestat.services.specs.base import Angle, Count, Length, Name, Spec, either
+from orestat.services.specs.base import Angle, Count, Length, Name, Spec, either, filled
 from orestat.services.specs.decluster import DeclusterSpec
+from orestat.services.specs.samples import SampledSpec
 from orestat.services.specs.variogram import Transform
 
 Dip = Annotated[float, Field(strict=True, ge=-90, le=90)]
@@ -30,8 +30,7 @@ class LagsSpec(Spec, title="Lags"):
     the data's length unit. Default: bins."""
 
     def build(self) -> Lags:
-        assert self.size is not None, "resolve it first"
-        return Lags(self.size, self.count, self.tolerance)
+        return Lags(filled(self.size), self.count, self.tolerance)
 
 
 class DirectionSpec(Spec, title="Direction"):
@@ -82,18 +81,17 @@ class MapsSpec(Spec, title="VariogramMaps"):
     thickness: Length | None = None
     """Of the slab that a pair must lie in, in the data's length unit. Default: a cell's size."""
 
-    def resolve(self, lags: Lags, is_2d: bool) -> Self:
+    def with_defaults(self, lags: Lags, is_2d: bool) -> Self:
         sections = [PlaneSpec(dip=90), PlaneSpec(dip_azimuth=90, dip=90)]
         size = self.size or max(lags.size * lags.count / self.count, 1e-9)
         planes = self.planes or [PlaneSpec(), *([] if is_2d else sections)]
         return self.replace(planes=planes, size=size, thickness=self.thickness or size)
 
     def build(self) -> list[Plane]:
-        assert self.planes and self.size and self.thickness, "resolve it first"
-        frames = [rotation(p.dip_azimuth - 90, 0, p.dip) for p in self.planes]
+        size, thickness = filled(self.size), filled(self.thickness)
+        frames = [rotation(p.dip_azimuth - 90, 0, p.dip) for p in filled(self.planes)]
         return [
-            Plane(axes=axes, size=self.size, count=self.count, thickness=self.thickness)
-            for axes in frames
+            Plane(axes=axes, size=size, count=self.count, thickness=thickness) for axes in frames
         ]
 
 

@@ -1,197 +1,127 @@
-"""The error in ore volume: the spec and its steps."""
+"""The steps of a `volume_error` job, which has one part."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, Literal
-from uuid import UUID
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from pydantic import ConfigDict, Field
 
+from orestat.core.progress import ReportProgress, stage
 from orestat.core.resources.volume_error import VolumeError
 from orestat.core.statistics.moments import Moments
-from orestat.services.data.block_model import BlockModel
-from orestat.services.errors import Invalid, quoted
-from orestat.services.jobs.estimation.job import EstimationSpec
-from orestat.services.jobs.kind import (
-    JobKind,
-    JobSpec,
-    Outcome,
-    Output,
-    Plan,
-    ReportProgress,
-    Result,
+from orestat.services.data.conditions import check_where
+from orestat.services.data.selection import Selection
+from orestat.services.data.siblings import (
+    known_values,
+    only_stem,
+    sibling,
+    stem_of,
+    variance_column,
 )
-from orestat.services.runtime.notices import Notice
-from orestat.services.specs.base import Name, Spec, either
+from orestat.services.data.table import Table
+from orestat.services.errors import Invalid, quoted
+from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan
+from orestat.services.jobs.volume_error.result import ErrorCurve, VolumeErrorResult
+from orestat.services.jobs.volume_error.spec import BlockSigma, VolumeErrorSpec
+from orestat.services.modeling.estimation.settings import EstimationRecord
+from orestat.services.modeling.volume_error import (
+    GradeCurve,
+    check_curve,
+    check_cutoff,
+    check_scale,
+    complete_curve,
+    open_curve,
+)
+from orestat.services.runtime.notices import silenced
+from orestat.services.specs.base import filled
 from orestat.services.specs.curve import CurveSpec
 from orestat.services.specs.volume_error import LimitsSpec
-from orestat.services.specs.where import Where, resolve_where
-
-_EXAMPLE: dict[str, Any] = {
-    "kind": "volume_error",
-    "cutoff": 1.0,
-    "sigma": {"block_model": "3fa85f64-5717-4562-b3fc-2c963f66afa6", "variable": "cu"},
-    "curve": {"block_model": "3fa85f64-5717-4562-b3fc-2c963f66afa6", "column": "cu_estimate"},
-    "limits": {"measured": 0.1, "indicated": 0.2},
-}
-
-Deviation = Annotated[float, Field(strict=True, ge=0, le=1e30)]
 
 
-class BlockSigma(Spec):
-    """The mean and standard deviation of √variance over the blocks that have one."""
-
-    block_model: UUID
-    """The id of a kriged block model."""
-    variable: Name | None = None
-    """The V of its column V_variance, or any column of variances. Default: the only V."""
-    where: Where = {}
-    """Use only the blocks that meet every condition."""
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ResolvedVolumeError:
+    limits: LimitsSpec
+    curve: GradeCurve
+    sigma: Callable[[ReportProgress], tuple[float, float]]
+    """Its mean and its standard deviation."""
 
 
-if TYPE_CHECKING:
-    Sigma = float | BlockSigma
-else:
-    Sigma = either("a number, or {block_model, variable}", number=Deviation, object=BlockSigma)
+@dataclass(frozen=True, slots=True)
+class Everything:
+    pass
 
 
-class VolumeErrorSpec(LimitsSpec, JobSpec, title="VolumeError"):
-    """Turn a kriging standard deviation into the share of the volume that is in doubt."""
+class VolumeErrorJob(JobKind[VolumeErrorSpec, ResolvedVolumeError, Everything, VolumeErrorResult]):
+    result_type = VolumeErrorResult
 
-    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
-
-    kind: Literal["volume_error"]
-    """Names this kind of job."""
-    sigma: Sigma | None = None
-    """The kriging standard deviation, in the variable's unit: a number, or {block_model,
-    variable}. Default: that of the blocks of `curve`."""
-    sigma_sd: Deviation | None = None
-    """The spread of a `sigma` that is a number, for `optimistic` and `pessimistic`. Default: 0."""
-    curve: CurveSpec | None = None
-    """The distribution of block grades. Default: that of the estimates of the blocks of `sigma`."""
-
-
-class ErrorCurve(Result):
-    """The same figures at other cutoffs, for drawing."""
-
-    cutoff: list[float]
-    """In the variable's unit."""
-    ore: list[float]
-    """At each."""
-    deficit: list[float]
-    """At each."""
-    excess: list[float]
-    """At each."""
-
-
-class VolumeErrorResult(Result):
-    """Shares are fractions of the whole volume, ore and waste."""
-
-    ore: float
-    """The share at or above the cutoff."""
-    error: float
-    """The deficit plus the excess."""
-    deficit: float
-    """The share that is called waste, and is near enough to the cutoff to be ore."""
-    excess: float
-    """The share that is called ore, and may be waste. Above the deficit, ore may be overstated."""
-    optimistic: float
-    """The error at σ less its standard deviation."""
-    pessimistic: float
-    """The error at σ plus its standard deviation."""
-    max_sigma: dict[str, float | None]
-    """For each of `limits`, the largest σ whose error is within it; null if every σ is."""
-    sigma: float
-    """The σ used."""
-    sigma_sd: float
-    """Its standard deviation."""
-    interval: list[float]
-    """The lowest and the highest grade in doubt."""
-    variance_ratio: float | None
-    """The f of the affine correction; null if the curve is that of blocks."""
-    curve: ErrorCurve
-    """Ore and its error against the cutoff."""
-
-
-class VolumeErrorJob(JobKind[VolumeErrorSpec]):
-    spec_type, result_type = VolumeErrorSpec, VolumeErrorResult
-
-    def resolve(self, warnings: list[Notice]) -> VolumeErrorSpec:
-        spec, catalog = self.spec, self.catalog
-        sigma, curve = spec.sigma, spec.curve
-        curve = curve and curve.resolve(catalog, self.settings, "curve", warnings)
+    def check(self, spec: VolumeErrorSpec) -> VolumeErrorSpec:
+        sigma, catalog = spec.sigma, self.catalog
+        curve = spec.curve and check_curve(spec.curve, catalog, self.settings, "curve")
         if sigma is None:
             if curve is None or curve.block_model is None:
-                raise Invalid(
-                    "Give a number, or {block_model, variable} of kriged blocks.", "sigma"
-                )
+                detail = "Give a number, or {block_model, variable} of kriged blocks."
+                raise Invalid(detail, "sigma")
             sigma = BlockSigma(
                 block_model=curve.block_model, variable=curve.column, where=curve.where
             )
         if isinstance(sigma, BlockSigma):
             if spec.sigma_sd is not None:
                 raise Invalid("The blocks give their own. Remove it.", "sigma_sd")
-            sigma = self._resolve_sigma(sigma, warnings)
+            sigma = self._check_sigma(spec, sigma)
         if curve is None:
             if not isinstance(sigma, BlockSigma):
                 detail = "Give {block_model, column}, or {dataset, variable, variogram, size}."
                 raise Invalid(detail, "curve")
+            if sibling(self._model(sigma), filled(sigma.variable), "estimate") is None:
+                raise Invalid("Give {block_model, column} of the block grades.", "curve")
             curve = CurveSpec(
                 block_model=sigma.block_model, column=sigma.variable, where=sigma.where
             )
-            if self._model(sigma).sibling(str(sigma.variable), "estimate") is None:
-                raise Invalid("Give {block_model, column} of the block grades.", "curve")
-            curve = curve.resolve(catalog, self.settings, "curve", [])
+            with silenced():
+                curve = check_curve(curve, catalog, self.settings, "curve")
         return spec.replace(sigma=sigma, curve=curve)
 
-    def _resolve_sigma(self, sigma: BlockSigma, warnings: list[Notice]) -> BlockSigma:
+    def _check_sigma(self, spec: VolumeErrorSpec, sigma: BlockSigma) -> BlockSigma:
         model, field = self._model(sigma), "sigma.variable"
-        variable = model.variable(
-            sigma.variable or model.only_variable("estimate", field), "variance"
-        )
-        column = model.variances(model.sibling(variable, "variance") or variable, field)
-        if column == variable and (self.spec.sigma is None or column.endswith("_estimate")):
-            detail = (
-                f"The model has no variance for {quoted(variable)}. Give a number, or krige it."
-            )
-            raise Invalid(detail, "sigma")
-        job = self.catalog.maker(model.table, column)
-        if job and job.spec["kind"] == "estimation":
-            model_of = EstimationSpec.model_validate(job.spec).methods[0].model
-            self.spec.check_scale(model_of.sill if model_of else None, warnings)
-        where = resolve_where(sigma.where, self.catalog, model.table, "sigma.where", warnings)
-        return sigma.replace(variable=variable, where=where)
+        stem = stem_of(model, sigma.variable or only_stem(model, "estimate", field), "variance")
+        column = variance_column(model, sibling(model, stem, "variance") or stem, field)
+        if column == stem and (spec.sigma is None or column.endswith("_estimate")):
+            detail = f"The model has no variance for {quoted(stem)}."
+            raise Invalid(f"{detail} Give a number, or krige it.", "sigma")
+        if (record := EstimationRecord.of_column(model, column)) and record.methods[0].model:
+            check_scale(spec, record.methods[0].model.sill)
+        return sigma.replace(variable=stem, where=check_where(sigma.where, model, "sigma.where"))
 
-    def _model(self, sigma: BlockSigma) -> BlockModel:
-        return BlockModel.open(self.catalog, sigma.block_model, sigma.where, "sigma.block_model")
+    def _model(self, sigma: BlockSigma) -> Table:
+        return self.catalog.block_model(sigma.block_model, "sigma.block_model")
 
-    def complete(self, warnings: list[Notice], report_progress: ReportProgress) -> VolumeErrorSpec:
-        assert self.spec.curve
-        return self.spec.replace(curve=self.spec.curve.complete(self.catalog, "curve", warnings))
+    def complete(self, spec: VolumeErrorSpec, report_progress: ReportProgress) -> VolumeErrorSpec:
+        return spec.replace(curve=complete_curve(filled(spec.curve), self.catalog, "curve"))
 
-    def plan(self) -> Plan:
-        return Plan([None])
+    def resolve(self, spec: VolumeErrorSpec) -> ResolvedVolumeError:
+        given = spec.sigma
 
-    def _sigma(self, report_progress: ReportProgress) -> tuple[float, float]:
-        if not isinstance(sigma := self.spec.sigma, BlockSigma):
-            return sigma or 0.0, self.spec.sigma_sd or 0.0
-        model, variable = self._model(sigma), str(sigma.variable)
-        pieces = model.known(
-            model.sibling(variable, "variance") or variable, report_progress, "sigma.where"
-        )
-        moments = Moments.merge(Moments.of(np.sqrt(np.maximum(piece, 0))) for piece in pieces)
-        return moments.mean or 0.0, moments.sd or 0.0
+        def sigma(report_progress: ReportProgress) -> tuple[float, float]:
+            if not isinstance(given, BlockSigma):
+                return filled(given), spec.sigma_sd or 0.0
+            blocks, stem = Selection(self._model(given), given.where), filled(given.variable)
+            column = sibling(blocks.table, stem, "variance") or stem
+            pieces = known_values(blocks, column, "sigma.where", report_progress)
+            moments = Moments.merge(Moments.of(np.sqrt(np.maximum(piece, 0))) for piece in pieces)
+            return filled(moments.mean), filled(moments.sd)
 
-    def run_part(self, share: Any, report_progress: ReportProgress) -> Output:
-        spec, warnings = self.spec, list[Notice]()
-        assert spec.curve
-        sigma, sd = self._sigma(lambda done: report_progress(done / 2))
-        distribution = spec.curve.distribution(
-            self.catalog, "curve", lambda d: report_progress(0.5 + d / 2)
-        )
-        spec.check_cutoff(distribution, warnings)
-        reading = spec.reading(distribution)
+        curve = open_curve(filled(spec.curve), self.catalog, "curve")
+        return ResolvedVolumeError(limits=spec, curve=curve, sigma=sigma)
+
+    def plan(self, job: ResolvedVolumeError) -> Plan[Everything]:
+        return Plan([Everything()])
+
+    def run_part(
+        self, job: ResolvedVolumeError, part: Everything, report_progress: ReportProgress
+    ) -> Output[VolumeErrorResult]:
+        sigma, sd = job.sigma(stage(report_progress, 0, 0.5))
+        distribution = job.curve.distribution(stage(report_progress, 0.5, 0.5))
+        check_cutoff(job.limits, distribution)
+        reading = job.limits.reading(distribution)
         deficit, excess = reading.sides(sigma)
         result = VolumeErrorResult(
             ore=reading.ore,
@@ -200,20 +130,17 @@ class VolumeErrorJob(JobKind[VolumeErrorSpec]):
             excess=excess,
             optimistic=reading.error(max(sigma - sd, 0)),
             pessimistic=reading.error(sigma + sd),
-            max_sigma=spec.max_sigma(reading),
+            max_sigma=job.limits.max_sigma(reading),
             sigma=sigma,
             sigma_sd=sd,
             interval=list(reading.interval(sigma)),
-            variance_ratio=spec.curve.variance_ratio,
+            variance_ratio=job.curve.variance_ratio,
             curve=_along_cutoffs(reading, sigma),
         )
-        return Output(
-            {"result": result.model_dump(), "warnings": [w.model_dump() for w in warnings]}
-        )
+        return Output(result)
 
-    def finish(self, tallies: Sequence[Any], warnings: list[Notice]) -> Outcome:
-        warnings += [Notice(**warning) for warning in tallies[0]["warnings"]]
-        return Outcome(VolumeErrorResult(**tallies[0]["result"]))
+    def finish(self, job: ResolvedVolumeError, tallies: Sequence[VolumeErrorResult]) -> Outcome:
+        return Outcome(tallies[0])
 
 
 def _along_cutoffs(reading: VolumeError, sigma: float) -> ErrorCurve:

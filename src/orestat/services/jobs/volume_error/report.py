@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from orestat.services.jobs.volume_error.job import VolumeErrorResult, VolumeErrorSpec
+from orestat.services.jobs.volume_error.result import VolumeErrorResult
+from orestat.services.jobs.volume_error.spec import VolumeErrorSpec
 from orestat.services.reporting.figures.marks import Band, Guide, Line, Mark, Plot
 from orestat.services.reporting.figures.words import number, percent
 from orestat.services.reporting.kind import Report, Sheet, figure

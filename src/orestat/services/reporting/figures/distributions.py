@@ -2,26 +2,37 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
 from orestat.core.arrays import Floats
-from orestat.services.data.catalog import Catalog
-from orestat.services.reporting.figures.marks import Histogram, Limits, Line, Plot
-from orestat.services.runtime.store.columns import CHUNK_ROWS
-from orestat.services.runtime.store.tables import Table
+from orestat.services.data.selection import Selection
+from orestat.services.data.table import Table
+from orestat.services.reporting.figures.marks import (
+    Chart,
+    Guide,
+    Histogram,
+    Limits,
+    Line,
+    Mark,
+    Plot,
+    Points,
+)
+from orestat.services.reporting.figures.words import number
 
 _MOST_VALUES = 200_000
 _BINS = 40
+MOST_SCATTER_PLOTS = 8
 
 
-def some_values(catalog: Catalog, table: Table, column: str) -> Floats:
+def some_values(table: Table, column: str) -> Floats:
     """A column's values, or a random 200,000 or so of them. It reads a chunk at a time."""
     share = _MOST_VALUES / max(table.rows - table.columns[column].missing, 1)
     rng, kept = np.random.default_rng(0), []
-    for start in range(0, table.rows, CHUNK_ROWS):
-        values = catalog.read(table, column, start, min(start + CHUNK_ROWS, table.rows)).values
+    for chunk in Selection(table).chunks():
+        values = chunk.read(column).values
         kept.append(values[~np.isnan(values) & (rng.random(len(values)) < share)])
     return np.concatenate(kept).astype(np.float64)
 
@@ -82,3 +93,14 @@ def cumulative(label: str, named: Mapping[str, Floats]) -> Plot:
     }
     lines = [Line(x, levels, name, i) for i, (name, x) in enumerate(curves.items())]
     return probability_plot(label, lines)
+
+
+def scatter_plots(variable: str, candidates: Mapping[str, Any]) -> Chart:
+    """Truth against estimate, for candidates whose scores have `scatter`, `rmse` and `r2`."""
+    plots = []
+    for name, scores in list(candidates.items())[:MOST_SCATTER_PLOTS]:
+        pairs = np.array(scores.scatter).reshape(-1, 2)
+        title = f"{name}\nRMSE {number(scores.rmse)}, R² {number(scores.r2, 2)}"
+        marks: list[Mark] = [Points(pairs[:, 0], pairs[:, 1]), Guide(color="ink")]
+        plots.append(Plot(f"Estimated {variable}", f"True {variable}", marks, title))
+    return Chart(plots)

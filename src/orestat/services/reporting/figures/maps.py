@@ -10,13 +10,12 @@ import numpy as np
 from orestat.core.arrays import Floats, Integers
 from orestat.core.geometry.grid import Grid
 from orestat.core.series import Series
-from orestat.services.data.catalog import Catalog, grid_of, is_flat
 from orestat.services.data.layers import Layer
+from orestat.services.data.selection import Selection
+from orestat.services.data.table import Table
 from orestat.services.reporting.figures.distributions import color_limits, some_values
 from orestat.services.reporting.figures.marks import Cells, Chart, Mark, Plot, Points
 from orestat.services.reporting.figures.words import caption
-from orestat.services.runtime.store.columns import CHUNK_ROWS
-from orestat.services.runtime.store.tables import Table
 
 _MOST_CELLS = 1200
 """Along a side, which is about the picture's pixels."""
@@ -42,7 +41,7 @@ def plan_cells(grid: Grid, values: Series) -> Cells:
 
 def axis_label(table: Table, axis: int) -> str:
     """Of a coordinate, or of the distance along an axis of a grid that is turned."""
-    unit, azimuth = table.length_unit, table.grid["azimuth"] % 360 if table.grid else 0
+    unit, azimuth = table.length_unit, table.grid.azimuth % 360 if table.grid else 0
     if azimuth and axis < 2:
         return f"Distance toward azimuth {(azimuth + 90 * (1 - axis)) % 360:g}° ({unit})"
     return (*plan_axes(unit), f"Elevation ({unit})")[axis]
@@ -63,7 +62,7 @@ def section(layer: Layer, samples: Located | None = None, *, colored: bool = Tru
         x, y = (axis_label(layer.table, side) for side in layer.sides)
     marks: list[Mark] = [cells]
     if samples is not None:
-        position = grid.position(samples.xyz * [1, 1, not is_flat(layer.table)])
+        position = grid.position(samples.xyz * [1, 1, not layer.table.is_2d])
         rows = thinned(np.flatnonzero(np.floor(position[:, axis]) == layer.index))
         along = cells.corner + (position[rows] * grid.size)[:, layer.sides]
         across, up = (samples.xyz[rows, :2] if axis == 2 else along).T
@@ -71,7 +70,7 @@ def section(layer: Layer, samples: Located | None = None, *, colored: bool = Tru
     title, offset = caption(layer.column), (layer.index + 0.5) * grid.size[axis]
     if turned and axis != 2:
         title += f" at {offset:.10g} {unit} along the grid's {letter.upper()}"
-    elif not (is_flat(layer.table) and axis == 2):
+    elif not (layer.table.is_2d and axis == 2):
         title += f" at {letter} = {grid.origin[axis] + offset:.10g}"
     title += "\nOne block in {} × {} is shown".format(*steps) * (max(steps) > 1)
     scale = layer.column if values.labels is None else ""
@@ -82,9 +81,9 @@ def thinned(rows: Integers, most: int = _MOST_POINTS) -> Integers:
     return rows[:: len(rows) // most + 1]
 
 
-def point_map(catalog: Catalog, table: Table, column: str, axis: int = 2) -> Plot:
+def point_map(table: Table, column: str, axis: int = 2) -> Plot:
     """A dataset's points, seen along an axis. High values lie on top."""
-    xyz, series = catalog.coordinates(table), catalog.read(table, column)
+    xyz, series = table.coordinates(), table.read(column)
     rows = thinned(np.flatnonzero(~series.missing))
     rows = rows[np.argsort(series.values[rows], kind="stable")]
     across, up = np.delete(xyz[rows], axis, axis=1).T
@@ -103,7 +102,6 @@ def point_map(catalog: Catalog, table: Table, column: str, axis: int = 2) -> Plo
 
 
 def view(
-    catalog: Catalog,
     table: Table,
     column: str,
     axis: int = 2,
@@ -114,29 +112,29 @@ def view(
     """A telling layer of a block model, on a scale that suits the whole model too; or all points
     of a dataset."""
     if table.grid is None:
-        return point_map(catalog, table, column, axis)
-    grid = grid_of(table).solid()
+        return point_map(table, column, axis)
+    grid = table.blocks.grid.solid()
     index = _richest(grid, axis, samples) if samples and grid.count[axis] > 1 else None
     if index is None:
-        index = _fullest(catalog, table, column, axis)
-    plot = section(Layer(catalog, table, column, axis, index), samples, colored=colored)
+        index = _fullest(table, column, axis)
+    plot = section(Layer(table, column, axis, index), samples, colored=colored)
     if table.columns[column].text:
         return plot
     shown = cast(Cells, plot.marks[0]).values.values.ravel()
-    pools = some_values(catalog, table, column), shown[~np.isnan(shown)]
+    pools = some_values(table, column), shown[~np.isnan(shown)]
     ends = [color_limits(pool) for pool in pools if len(pool)] or [(0, 1)]
     return replace(plot, color_limits=(float(np.min(ends)), float(np.max(ends))))
 
 
-def sections(catalog: Catalog, table: Table, column: str, samples: Located | None = None) -> Chart:
+def sections(table: Table, column: str, samples: Located | None = None) -> Chart:
     """Both vertical views."""
-    plots = [view(catalog, table, column, axis, samples) for axis in (1, 0)]
+    plots = [view(table, column, axis, samples) for axis in (1, 0)]
     return Chart(plots, columns=1)
 
 
-def plan_and_section(catalog: Catalog, table: Table, column: str) -> Chart:
-    axes = (2,) if is_flat(table) else (2, 1)
-    return Chart([view(catalog, table, column, axis) for axis in axes], columns=1)
+def plan_and_section(table: Table, column: str) -> Chart:
+    axes = (2,) if table.is_2d else (2, 1)
+    return Chart([view(table, column, axis) for axis in axes], columns=1)
 
 
 def _richest(grid: Grid, axis: int, samples: Located) -> int | None:
@@ -149,14 +147,14 @@ def _richest(grid: Grid, axis: int, samples: Located) -> int | None:
     return int(np.bincount(position[inside, axis].astype(np.int64), ranks**2).argmax())
 
 
-def _fullest(catalog: Catalog, table: Table, column: str, axis: int) -> int:
+def _fullest(table: Table, column: str, axis: int) -> int:
     """The middle layer of the blocks that have a value, found a chunk at a time."""
-    count = grid_of(table).solid().count
+    count = table.blocks.grid.solid().count
     if count[axis] == 1 or not table.columns[column].missing:
         return count[axis] // 2
     stride, filled = math.prod(count[:axis]), np.zeros(count[axis], np.int64)
-    for start in range(0, table.rows, CHUNK_ROWS):
-        chunk = catalog.read(table, column, start, min(start + CHUNK_ROWS, table.rows))
-        layers = (start + np.flatnonzero(~chunk.missing)) // stride % count[axis]
+    for chunk in Selection(table).chunks():
+        known = chunk.span.start + np.flatnonzero(~chunk.read(column).missing)
+        layers = known // stride % count[axis]
         filled += np.bincount(layers, minlength=count[axis])
     return int(np.searchsorted(filled.cumsum(), filled.sum() / 2))

@@ -6,6 +6,7 @@ from uuid import uuid4
 
 from orestat.services.errors import Unavailable, explain
 from orestat.services.runtime.backend import Backend
+from orestat.services.runtime.lifecycle.checking import release_waiting
 from orestat.services.runtime.store import jobs, parts, revision, workers
 
 INTERVAL_SECONDS = 1.0
@@ -26,7 +27,8 @@ class Reconciler:
         self._complaint = ""
 
     def reconcile(self, idle: int) -> None:
-        """Free the parts whose lease ran out, and wake as many as `idle` workers for ready ones."""
+        """Free the parts whose lease ran out and the jobs whose inputs have ended, and wake as many
+        as `idle` workers for ready parts."""
         database = self._backend.database
         try:
             with database.transaction() as tx:
@@ -40,6 +42,7 @@ class Reconciler:
                 with database.transaction() as tx:
                     jobs.end(tx, job_id, "failed", error=_FATAL)
                 _log.error("The job failed.", extra={"job_id": job_id, "code": _FATAL["code"]})
+            release_waiting(self._backend)
         except Unavailable as error:
             if str(error) != self._complaint:
                 _log.warning("%s", explain(error))

@@ -2,37 +2,50 @@
 
 import logging
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 from uuid import UUID
 
 from orestat import __version__
-from orestat.core.series import Series
+from orestat.core.progress import ReportProgress
 from orestat.services.data.catalog import Catalog
 from orestat.services.errors import Conflict, DiskFull, ServiceError, Unavailable, explain
-from orestat.services.jobs import KINDS
-from orestat.services.jobs.kind import JobKind, NewTable, Plan, ReportProgress
+from orestat.services.jobs import KINDS, read_job
+from orestat.services.jobs.kind import AnyKind, Plan
 from orestat.services.runtime import logs
 from orestat.services.runtime.backend import Backend
+from orestat.services.runtime.lifecycle import checking
 from orestat.services.runtime.lifecycle.lease import Lease
-from orestat.services.runtime.notices import Notice
-from orestat.services.runtime.store import columns, jobs, parts, revision, tables
+from orestat.services.runtime.notices import Notice, collecting, pass_on, silenced
+from orestat.services.runtime.store import awaits, columns, jobs, parts, revision
 from orestat.services.runtime.store.database import Transaction
+from orestat.services.runtime.store.jobs import Job
 from orestat.services.runtime.store.parts import LeaseLost, Part
+from orestat.services.specs.base import JobSpec, filled
 
 _TURN_SECONDS = 0.5
 """How long a worker keeps starting parts of one job before it looks at the others."""
 _KEPT_BYTES = 700e6
 """How much a worker keeps of the jobs that it takes turns on."""
 
+T = TypeVar("T")
+
 _log = logging.getLogger(__name__)
+
+
+class _OpenJob(NamedTuple):
+    kind: AnyKind
+    resolved: Any
+
+    def memory(self) -> int:
+        return self.kind.memory(self.resolved)
 
 
 class Runner:
     def __init__(self, backend: Backend) -> None:
         self._backend, self._database = backend, backend.database
-        self._kept: dict[UUID, JobKind[Any]] = {}
+        self._kept: dict[UUID, _OpenJob] = {}
 
     def take_turn(self) -> None:
         """Work on the job that has waited longest, then pass the word on if work remains."""
@@ -42,13 +55,13 @@ class Runner:
                 job_id = part.job_id
                 with logs.about(job_id=job_id, part=part.number):
                     self._attempt(part)
-            with self._database.transaction() as tx:
+            with self._database.reading() as tx:
                 waiting = parts.ready(tx, 1)
                 active = parts.still_active(tx, self._kept) if self._kept else set()
         except Unavailable as error:  # a reconciler will call again
             _log.warning("%s", explain(error))
             return
-        self._kept = {id: kind for id, kind in self._kept.items() if id in active}
+        self._kept = {id: job for id, job in self._kept.items() if id in active}
         self._backend.broker.wake(waiting)
 
     def _claim(self, job_id: UUID | None) -> Part | None:
@@ -61,7 +74,7 @@ class Runner:
         with suppress(LeaseLost), Lease(self._backend, part) as lease:
             try:
                 steps = {"plan": self._plan, "work": self._work, "finish": self._finish}
-                steps[part.step](self._open(part), part, lease.report_progress)
+                steps[part.step](part, lease.report_progress)
             except LeaseLost:
                 raise
             except DiskFull as error:  # waiting longer would keep the disk full for everyone
@@ -72,7 +85,7 @@ class Runner:
             except Exception as error:
                 self._fail(part, error)
 
-    def _persist(self, part: Part, change: Callable[[Transaction], None]) -> None:
+    def _persist(self, part: Part, change: Callable[[Transaction], T]) -> T:
         """Commit a change, waiting out a restart or a full disk for as long as a lease lasts."""
         deadline = time.monotonic() + self._backend.settings.lease_seconds
         while True:
@@ -84,72 +97,113 @@ class Runner:
                     raise
                 time.sleep(0.25)
 
-    def _open(self, part: Part) -> JobKind[Any]:
-        if (kind := self._kept.pop(part.job_id, None)) is None:
-            database = self._database.within(part.workspace)
-            with database.transaction() as tx:
-                job = jobs.get(tx, part.job_id)
-            if job.version != __version__:
-                raise Conflict(
-                    f"orestat {job.version} took this job and {__version__} was to go on with it,"
-                    " which could mix two methods in one result. Submit it again."
-                )
-            known = KINDS[job.spec["kind"]]
-            parsed = known.spec_type.model_validate(job.spec)
-            kind = known(parsed, Catalog(database, job.id), self._backend.settings)
-            while (
-                self._kept and sum(k.memory() for k in (kind, *self._kept.values())) > _KEPT_BYTES
-            ):
-                del self._kept[next(iter(self._kept))]
-        self._kept[part.job_id] = kind
-        return kind
+    def _load(self, part: Part) -> tuple[Job, AnyKind]:
+        database = self._database.within(part.workspace)
+        with database.reading() as tx:
+            job = jobs.get(tx, part.job_id)
+            awaited = [] if job.checked else awaits.ended(tx, job.id)
+        if job.version != __version__:
+            raise Conflict(
+                f"orestat {job.version} took this job and {__version__} was to go on with it,"
+                " which could mix two methods in one result. Submit it again."
+            )
+        catalog = Catalog(database, job.id, awaited)
+        return job, KINDS[job.spec["kind"]](catalog, self._backend.settings)
 
-    def _plan(self, kind: JobKind[Any], part: Part, report_progress: ReportProgress) -> None:
-        del self._kept[part.job_id]  # if another worker ends up planning, this spec is out of date
-        warnings: list[Notice] = []
-        if (spec := kind.complete(warnings, report_progress)) != kind.spec:
-            kind = type(kind)(spec, kind.catalog, kind.settings)
-        self._add_round(part, kind.plan(), warnings, spec=spec.model_dump(mode="json"))
-        self._kept[part.job_id] = kind
+    def _open(self, part: Part) -> _OpenJob:
+        if (opened := self._kept.pop(part.job_id, None)) is None:
+            job, kind = self._load(part)
+            opened = _resolve(kind, read_job(job)[0])
+        return self._keep(part.job_id, opened)
 
-    def _add_round(self, part: Part, plan: Plan, warnings: list[Notice], **values: Any) -> None:
+    def _keep(self, job_id: UUID, opened: _OpenJob) -> _OpenJob:
+        """Make room for it by letting go of the jobs that were served longest ago."""
+        while self._kept and sum(j.memory() for j in (opened, *self._kept.values())) > _KEPT_BYTES:
+            del self._kept[next(iter(self._kept))]
+        self._kept[job_id] = opened
+        return opened
+
+    def _plan(self, part: Part, report_progress: ReportProgress) -> None:
+        job, kind = self._load(part)
+        spec = read_job(job)[0] if job.checked else self._check(part, job, kind)
+        with collecting() as warnings:
+            spec = kind.complete(spec, report_progress)
+            stored = checking.storable(spec)
+            opened = _resolve(kind, spec)
+            plan = kind.plan(opened.resolved)
+        self._add_round(part, kind, plan, warnings, spec=stored)
+        self._keep(part.job_id, opened)  # not before: another worker might have ended up planning
+
+    def _check(self, part: Part, job: Job, kind: AnyKind) -> JobSpec:
+        """What the submission of a job that waited had to put off."""
+        given = kind.spec_type.model_validate(job.request).replace(name=job.name)
+        checked = checking.check(given, kind.catalog, kind.settings)
+        stored = checking.storable(checked.spec)
+
         def commit(tx: Transaction) -> None:
-            parts.close(tx, part)
-            columns.create(tx, _drafts(part, plan.columns), "data", part.job_id)
-            columns.create(tx, _drafts(part, plan.realizations), "realization", part.job_id)
-            jobs.amend(tx, part.job_id, warnings, **values)
-            parts.add_work(tx, part.job_id, plan.shares, plan.later)
+            parts.renew(tx, part, kind.settings.lease_seconds, 0)
+            jobs.record_check(tx, job.id, checked.tables, checked.jobs)
+            jobs.amend(tx, job.id, checked.warnings, spec=stored)
 
         self._persist(part, commit)
-        self._backend.broker.wake(len(plan.shares) - 1)
+        return checked.spec
 
-    def _work(self, kind: JobKind[Any], part: Part, report_progress: ReportProgress) -> None:
-        output = kind.run_part(part.share, report_progress)
+    def _add_round(
+        self, part: Part, kind: AnyKind, plan: Plan[Any], warnings: list[Notice], **values: Any
+    ) -> None:
+        drafts = {columns.draft_id(part.job_id, column.name): column for column in plan.columns}
+        tasks = list(map(kind.parts.encode, plan.parts))
 
         def commit(tx: Transaction) -> None:
-            parts.close(tx, part, output.tally)
-            columns.write(tx, output.start, _drafts(part, output.columns))
+            parts.close(tx, part)
+            columns.create(tx, drafts, part.job_id)
+            jobs.amend(tx, part.job_id, warnings, **values)
+            parts.add_work(tx, part.job_id, tasks, plan.later)
+
+        self._persist(part, commit)
+        self._backend.broker.wake(len(tasks) - 1)
+
+    def _work(self, part: Part, report_progress: ReportProgress) -> None:
+        kind, resolved = self._open(part)
+        with collecting() as warnings:
+            output = kind.run_part(resolved, kind.parts.decode(filled(part.task)), report_progress)
+        tally = kind.tallies.encode(output.tally)
+        start = columns.unplaced_start(part.number) if output.start is None else output.start
+        drafts = {columns.draft_id(part.job_id, n): rows for n, rows in output.columns.items()}
+
+        def commit(tx: Transaction) -> None:
+            parts.close(tx, part, tally, warnings)
+            columns.write(tx, start, drafts)
             parts.count_work(tx, part.job_id)
 
         self._persist(part, commit)
 
-    def _finish(self, kind: JobKind[Any], part: Part, _: ReportProgress) -> None:
-        with self._database.transaction() as tx:
-            tallies = parts.tallies(tx, part.job_id)
-        warnings: list[Notice] = []
-        if isinstance(outcome := kind.finish(tallies, warnings), Plan):
-            self._add_round(part, outcome, warnings)
+    def _finish(self, part: Part, _: ReportProgress) -> None:
+        kind, resolved = self._open(part)
+        with self._database.reading() as tx:
+            tallies, of_parts = parts.tallies(tx, part.job_id)
+        with collecting() as warnings:
+            pass_on(of_parts)
+            outcome = kind.finish(resolved, list(map(kind.tallies.decode, tallies)))
+        if isinstance(outcome, Plan):
+            self._add_round(part, kind, outcome, warnings)
             return
         table, result = outcome.table, outcome.result.model_dump(mode="json")
 
-        def commit(tx: Transaction) -> None:
+        def commit(tx: Transaction) -> bool:
             parts.close(tx, part)
             if table:
-                _store(tx, table, part.job_id)
-            jobs.end(tx, part.job_id, "succeeded", warnings, result=result, progress=1)
+                table.store(tx, part.job_id)
+            return jobs.end(tx, part.job_id, "succeeded", warnings, result=result, progress=1)
 
-        self._persist(part, commit)
-        _log.info("The job succeeded.", extra={"kind": kind.spec.kind})
+        self._end(part, commit)
+        _log.info("The job succeeded.", extra={"kind": kind.name})
+
+    def _end(self, part: Part, commit: Callable[[Transaction], bool]) -> None:
+        """`commit` ends the job, and says whether others wait for it."""
+        if self._persist(part, commit):
+            with suppress(Unavailable):  # then a reconciler does it
+                checking.release_waiting(self._backend)
 
     def _fail(self, part: Part, error: Exception) -> None:
         if isinstance(error, ServiceError):
@@ -160,25 +214,15 @@ class Runner:
             )
             reason = {"code": "internal", "detail": detail}
 
-        def fail(tx: Transaction) -> None:
+        def fail(tx: Transaction) -> bool:
             jobs.lock_if_active(tx, part.job_id, alone=True)
             parts.close(tx, part)  # an error that came of a cancellation ends here
-            jobs.end(tx, part.job_id, "failed", error=reason)
+            return jobs.end(tx, part.job_id, "failed", error=reason)
 
-        self._persist(part, fail)
+        self._end(part, fail)
         _log.error("The job failed.", exc_info=error, extra={"code": reason["code"]})
 
 
-def _drafts(part: Part, named: Mapping[str, Series]) -> dict[UUID, Series]:
-    return {columns.draft_id(part.job_id, name): series for name, series in named.items()}
-
-
-def _store(tx: Transaction, new: NewTable, job_id: UUID) -> None:
-    made = {name: columns.draft_id(job_id, name) for name in new.made}
-    columns.seal(tx, list(made.values()), new.heading.rows)
-    shared, attached = (
-        {name: column.id for name, column in held.items()}
-        for held in ((new.parent.columns, new.parent.attachments) if new.parent else ({}, {}))
-    )
-    attached |= columns.add(tx, new.attachments, "attachment")
-    tables.insert(tx, new.heading, shared | made | columns.add(tx, new.values), attached, job_id)
+def _resolve(kind: AnyKind, spec: JobSpec) -> _OpenJob:
+    with silenced():
+        return _OpenJob(kind, kind.resolve(spec))

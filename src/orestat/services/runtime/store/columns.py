@@ -1,17 +1,18 @@
 """Columns, kept as chunks of raw little-endian values. No other module knows where they lie."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, fields
+from typing import Any, Literal, Self
 from uuid import UUID, uuid4, uuid5
 
 import numpy as np
 import sqlalchemy as sa
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from orestat.core.series import Series
 from orestat.services.errors import NotFound
 from orestat.services.runtime.store.database import Transaction, binary_cursor
+from orestat.services.runtime.store.meanings import Meaning
 from orestat.services.runtime.store.schema import columns, table_columns
 
 CHUNK_ROWS = 1 << 19
@@ -27,6 +28,7 @@ class Column:
     name: str
     dtype: str
     usage: Usage
+    meaning: Meaning
     text: bool
     rows: int
     missing: int
@@ -35,30 +37,73 @@ class Column:
     mean: float | None
 
 
-def create(
-    tx: Transaction,
-    layouts: Mapping[UUID, Series],
-    usage: Usage = "data",
-    draft_of: UUID | None = None,
-) -> None:
-    """Add empty columns with the types and labels of `layouts`. A draft goes if its job fails."""
+@dataclass(frozen=True, slots=True)
+class NewColumn:
+    """All of a column but its values."""
+
+    name: str
+    meaning: Meaning
+    dtype: DTypeLike = np.float64
+    labels: Sequence[str] | None = None
+    usage: Usage = "data"
+    """Realizations are downloaded only on request."""
+    settings: Mapping[str, Any] | None = None
+    """JSON that later jobs need, such as the variogram behind a variance."""
+
+    @classmethod
+    def like(cls, series: Series, name: str, meaning: Meaning, usage: Usage = "data") -> Self:
+        return cls(name, meaning, series.values.dtype, series.labels, usage)
+
+
+_MEANING = [field.name for field in fields(Meaning)]
+DESCRIPTION = (
+    *columns.c["id", "dtype", "usage", "rows", "missing", "min", "max", "mean", *_MEANING],
+    columns.c.labels.is_not(None).label("text"),
+)
+"""What a query selects for `described`."""
+
+
+def described(row: sa.Row[Any], name: str) -> Column:
+    values = {field.name: getattr(row, field.name) for field in DESCRIPTION}
+    meaning = Meaning(*(values.pop(field) for field in _MEANING))
+    return Column(**values, name=name, meaning=meaning)
+
+
+def create(tx: Transaction, new: Mapping[UUID, NewColumn], draft_of: UUID | None = None) -> None:
+    """Add empty columns. A draft goes if its job fails."""
     rows = [
-        {"id": id, "dtype": _stored(like.values).dtype.str, "labels": like.labels}
-        for id, like in layouts.items()
+        {
+            "id": id,
+            "dtype": np.dtype(column.dtype).newbyteorder("<").str,
+            "labels": column.labels,
+            "usage": column.usage,
+            "settings": column.settings,
+            **{field: getattr(column.meaning, field) for field in _MEANING},
+        }
+        for id, column in new.items()
     ]
     if rows:
-        tx.execute(columns.insert().values(usage=usage, draft_of=draft_of), rows)
+        tx.execute(columns.insert().values(draft_of=draft_of), rows)
 
 
-def add(tx: Transaction, whole: Mapping[str, Series], usage: Usage = "data") -> dict[str, UUID]:
+def add(
+    tx: Transaction,
+    whole: Mapping[str, Series],
+    meanings: Mapping[str, Meaning],
+    usage: Usage = "data",
+) -> dict[str, UUID]:
     """Store columns that are complete, and return their ids."""
     ids = {name: uuid4() for name in whole}
     by_id = {ids[name]: series for name, series in whole.items()}
-    create(tx, by_id, usage)
+    create(tx, {ids[n]: NewColumn.like(whole[n], n, meanings[n], usage) for n in whole})
     write(tx, 0, by_id)
     for rows in {len(series) for series in whole.values()}:
         seal(tx, [id for id, series in by_id.items() if len(series) == rows], rows)
     return ids
+
+
+def attach(tx: Transaction, whole: Mapping[str, Series]) -> dict[str, UUID]:
+    return add(tx, whole, {name: Meaning(name, "value", "point") for name in whole}, "attachment")
 
 
 def draft_id(job_id: UUID, name: str) -> UUID:
@@ -67,11 +112,8 @@ def draft_id(job_id: UUID, name: str) -> UUID:
 
 def drafts(tx: Transaction, job_id: UUID) -> dict[UUID, Column]:
     """The columns that a job has planned, for it to read back what its parts have written."""
-    fields = *columns.c["id", "dtype", "usage"], columns.c.labels.is_not(None).label("text")
-    return {
-        row.id: Column(**row._asdict(), name="", rows=0, missing=0, min=None, max=None, mean=None)
-        for row in tx.execute(sa.select(*fields).where(columns.c.draft_of == job_id))
-    }
+    rows = tx.execute(sa.select(*DESCRIPTION).where(columns.c.draft_of == job_id))
+    return {row.id: described(row, "") for row in rows}
 
 
 def write(tx: Transaction, start: int, pieces: Mapping[UUID, Series]) -> None:
@@ -104,6 +146,26 @@ def _chunk(id: UUID, start: int, series: Series) -> tuple[Any, ...]:
     return id, start, start + len(series), len(series) - len(known), *figures, data
 
 
+def unplaced_start(part: int) -> int:
+    """Where a part writes rows whose place is not known yet, far from those of any other part."""
+    return part << 36
+
+
+_PLACE = sa.text("""
+    UPDATE chunks SET start = placed.stop - (chunks.stop - chunks.start), stop = placed.stop
+    FROM (
+        SELECT column_id, start, sum(stop - start) OVER (PARTITION BY column_id ORDER BY start)
+        FROM chunks WHERE column_id = ANY(:ids) AND start >= :unplaced
+    ) AS placed (column_id, start, stop)
+    WHERE (chunks.column_id, chunks.start) = (placed.column_id, placed.start)
+""")
+
+
+def place(tx: Transaction, ids: Sequence[UUID]) -> None:
+    """Put such rows one after another, in the order of their parts."""
+    tx.execute(_PLACE, {"ids": list(ids), "unplaced": unplaced_start(1)})
+
+
 _SEAL = sa.text("""
     UPDATE columns SET draft_of = NULL, rows = c.rows, missing = c.missing, min = c.min,
         max = c.max, mean = c.sum / nullif(c.rows - c.missing, 0)
@@ -133,6 +195,13 @@ def labels(tx: Transaction, column: Column) -> list[str] | None:
     )
     if found is None:
         raise _gone(column)
+    return found
+
+
+def settings(tx: Transaction, column: Column) -> dict[str, Any] | None:
+    found: dict[str, Any] | None = tx.scalar(
+        sa.select(columns.c.settings).where(columns.c.id == column.id)
+    )
     return found
 
 

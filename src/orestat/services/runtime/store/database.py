@@ -2,13 +2,16 @@
 
 import copy
 import json
+import math
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from typing import Any, Self, TypeAlias
 
 import psycopg
 import sqlalchemy as sa
+from sqlalchemy.pool import ConnectionPoolEntry
 
 from orestat.services.errors import DiskFull, Invalid, Unavailable
 
@@ -24,6 +27,13 @@ _NETWORK = {
 }
 
 
+_FRESH_SECONDS = 0.1
+
+
+def _note_return(_: object, entry: ConnectionPoolEntry) -> None:
+    entry.info["returned"] = time.monotonic()
+
+
 class Database:
     """A pool of connections. One that idles in a transaction for `patience` seconds is ended, so
     that a paused process cannot keep others waiting on its locks."""
@@ -34,11 +44,15 @@ class Database:
             _parse(url).set(drivername="postgresql+psycopg"),
             pool_size=8,
             max_overflow=8,
-            pool_pre_ping=True,
             json_serializer=partial(json.dumps, allow_nan=False),
             hide_parameters=True,  # or an error would carry users' data into the log
             connect_args=_NETWORK,
         )
+
+        self._autocommitting = self._engine.execution_options(isolation_level="AUTOCOMMIT")
+
+        sa.event.listen(self._engine, "checkin", _note_return)
+        sa.event.listen(self._engine, "checkout", self._ping_if_idle)
 
         @sa.event.listens_for(self._engine, "connect")
         def configure(connection: psycopg.Connection[Any], _: object) -> None:
@@ -49,17 +63,33 @@ class Database:
             )
             connection.commit()
 
+    def _ping_if_idle(self, connection: Any, entry: ConnectionPoolEntry, _: object) -> None:
+        """Have the pool replace a connection that the server has closed. No server restarts within
+        `_FRESH_SECONDS`, so one that worked that recently is spared the round trip."""
+        if time.monotonic() - entry.info.get("returned", math.inf) > _FRESH_SECONDS:
+            try:
+                self._engine.dialect.do_ping(connection)
+            except psycopg.Error as error:
+                raise sa.exc.InvalidatePoolError from error
+
     def within(self, workspace: str) -> Self:
         """The same pool, whose transactions see the tables and jobs of one workspace."""
         view = copy.copy(self)
         view._workspace = workspace
         return view
 
-    @contextmanager
-    def transaction(self) -> Iterator[Transaction]:
+    def transaction(self) -> AbstractContextManager[Transaction]:
         """Commits at the end of the block, or rolls back if it raises."""
+        return self._connection(self._engine)
+
+    def reading(self) -> AbstractContextManager[Transaction]:
+        """For queries that change and lock nothing. It saves two round trips."""
+        return self._connection(self._autocommitting)
+
+    @contextmanager
+    def _connection(self, engine: sa.Engine) -> Iterator[Transaction]:
         try:
-            with self._engine.begin() as connection:
+            with engine.begin() as connection:
                 yield connection.execution_options(workspace=self._workspace)
         except (sa.exc.DBAPIError, sa.exc.TimeoutError, psycopg.Error) as error:
             cause = getattr(error, "orig", error)

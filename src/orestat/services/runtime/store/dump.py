@@ -9,7 +9,7 @@ from psycopg import sql
 from sqlalchemy.dialects import postgresql
 
 from orestat.services.runtime.store.database import Transaction, binary_cursor
-from orestat.services.runtime.store.schema import jobs, keys, parts, tables
+from orestat.services.runtime.store.schema import jobs, keys, parts, steps, tables
 
 _PASSING = ("alembic_version", "workers")
 
@@ -65,7 +65,7 @@ def replacing(tx: Transaction) -> Iterator[None]:
         insert = postgresql.insert(keys)
         revoked = {"revoked_at": sa.func.coalesce(keys.c.revoked_at, insert.excluded.revoked_at)}
         tx.execute(insert.on_conflict_do_update(index_elements=["id"], set_=revoked), kept)
-    for table in (jobs, tables):
+    for table in (jobs, tables, steps):
         sequence = sa.func.pg_get_serial_sequence(table.name, "serial")
         tx.execute(sa.select(sa.func.setval(sequence, sa.func.max(table.c.serial))))
     held = parts.update().where(parts.c.state == "running")

@@ -14,13 +14,13 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql
 
 from orestat import __version__
-from orestat.services.errors import NotFound
-from orestat.services.runtime.notices import Notice
-from orestat.services.runtime.store import columns, totals
+from orestat.services.errors import NotFound, Path
+from orestat.services.runtime.notices import Notice, distinct
+from orestat.services.runtime.store import awaits, columns, lineage, totals
 from orestat.services.runtime.store.changes import announce
 from orestat.services.runtime.store.database import Transaction, workspace_of
 from orestat.services.runtime.store.pages import page
-from orestat.services.runtime.store.schema import job_inputs, jobs, parts, table_columns, tables
+from orestat.services.runtime.store.schema import job_inputs, jobs, parts
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
@@ -30,7 +30,12 @@ class Job:
     id: UUID
     status: Status
     progress: float
+    name: str | None
+    request: dict[str, Any] | None
     spec: dict[str, Any]
+    checked: bool
+    """False while it waits for other jobs, and its spec has not met its data."""
+    inputs: list[UUID]
     result: dict[str, Any] | None
     error: dict[str, str] | None
     warnings: list[dict[str, Any]]
@@ -45,68 +50,102 @@ class Job:
         return self.finished_at is not None
 
 
+@dataclass(frozen=True, kw_only=True)
+class Submission:
+    request: dict[str, Any]
+    request_digest: str
+    idempotency_key: str | None
+    submitter: str
+    spec: dict[str, Any]
+    warnings: Sequence[Notice]
+    tables: Collection[UUID]
+    """Those that it reads."""
+    jobs: Collection[UUID]
+    """Those whose results it reads, or if it is not `checked`, waits for."""
+    checked: bool
+
+
 _FIELDS = [jobs.c[field.name] for field in fields(Job)]
 _SELECT = sa.select(*_FIELDS, jobs.c.serial).where(jobs.c.workspace == sa.bindparam("workspace"))
 _GET = _SELECT.where(jobs.c.id == sa.bindparam("id"))
 _WITH_KEY = _SELECT.where(jobs.c.idempotency_key == sa.bindparam("key"))
 _ENDED = sa.select(
-    jobs.c.spec, jobs.c.error, (jobs.c.finished_at - jobs.c.created_at).label("took")
+    *jobs.c["spec", "error", "checked"], (jobs.c.finished_at - jobs.c.created_at).label("took")
 ).where(jobs.c.id == sa.bindparam("id"))
 _INSERT = postgresql.insert(jobs).on_conflict_do_nothing().returning(*_FIELDS)
 
 
 def _job(row: sa.Row[*tuple[Any, ...]]) -> Job:
-    return Job(**{column.name: row._mapping[column.name] for column in _FIELDS})
+    values = {column.name: row._mapping[column.name] for column in _FIELDS}
+    values["spec"] = row.spec | {"name": row.name}  # it may have been renamed
+    return Job(**values)
 
 
-def insert(
-    tx: Transaction,
-    spec: dict[str, Any],
-    warnings: Sequence[Notice],
-    inputs: Collection[UUID],
-    idempotency_key: str | None,
-    request_digest: str,
-    submitter: str,
-) -> Job | None:
-    """Queue a job with its planning part, or return None if the key is taken."""
-    held = sa.select(tables.c.id).where(tables.c.id.in_(inputs))
-    if gone := set(inputs) - set(tx.scalars(held.with_for_update(read=True, key_share=True))):
-        raise NotFound(f"The input {gone.pop()} has just been deleted. Upload it again.")
+def insert(tx: Transaction, submission: Submission) -> Job | None:
+    """Queue a job, or return None if the key is taken."""
     values = {
         "id": uuid4(),
         "workspace": workspace_of(tx),
-        "submitter": submitter,
+        "submitter": submission.submitter,
         "status": "queued",
-        "spec": spec,
-        "warnings": [warning.model_dump() for warning in warnings],
+        "name": submission.spec.get("name"),
+        "request": submission.request,
+        "spec": submission.spec,
+        "checked": submission.checked,
+        "inputs": [*submission.tables, *submission.jobs],
+        "warnings": [warning.model_dump() for warning in distinct(submission.warnings)],
         "version": __version__,
-        "idempotency_key": idempotency_key,
-        "request_digest": request_digest,
+        "idempotency_key": submission.idempotency_key,
+        "request_digest": submission.request_digest,
     }
     if (row := tx.execute(_INSERT, values).first()) is None:
         return None
-    if inputs:
-        tx.execute(job_inputs.insert(), [{"job_id": row.id, "table_id": id} for id in inputs])
-    tx.execute(parts.insert(), {"job_id": row.id, "number": 0, "step": "plan"})
+    _hold(tx, row.id, submission.tables)
+    lineage.inherit(tx, row.id, row.inputs)
+    if submission.checked:
+        start(tx, row.id)
+    else:
+        awaits.add(tx, row.id, submission.jobs)
     return _job(row)
 
 
-def get(tx: Transaction, id: UUID, field: str = "") -> Job:
+_HOLD = sa.text("""
+    WITH held AS (SELECT id FROM tables WHERE id = ANY(:tables) FOR KEY SHARE),
+        added AS (INSERT INTO job_inputs (job_id, table_id) SELECT :job, id FROM held
+            ON CONFLICT DO NOTHING)
+    SELECT id FROM held
+""")
+
+
+def _hold(tx: Transaction, id: UUID, tables: Collection[UUID]) -> None:
+    """Keep some tables from being deleted until the job ends."""
+    if gone := set(tables) - set(tx.scalars(_HOLD, {"job": id, "tables": list(tables)})):
+        raise NotFound(f"The input {gone.pop()} has just been deleted. Upload it again.")
+
+
+_START = postgresql.insert(parts).values(number=0, step="plan").on_conflict_do_nothing()
+
+
+def start(tx: Transaction, id: UUID) -> None:
+    """Give a job its planning part, unless it has one."""
+    tx.execute(_START, {"job_id": id})
+
+
+def record_check(
+    tx: Transaction, id: UUID, tables: Collection[UUID], named_jobs: Collection[UUID]
+) -> None:
+    """A locked job that waited has passed its check, which showed what it reads."""
+    inputs = [*tables, *named_jobs]
+    _hold(tx, id, tables)
+    lineage.inherit(tx, id, inputs)
+    awaits.drop(tx, id)
+    amend(tx, id, (), checked=True, inputs=inputs)
+
+
+def get(tx: Transaction, id: UUID, field: Path = ()) -> Job:
     if row := tx.execute(_GET, {"id": id, "workspace": workspace_of(tx)}).first():
         return _job(row)
-    raise NotFound(f"There is no job {id}. GET /v1/jobs lists them.", field or ())
-
-
-def maker(tx: Transaction, column_id: UUID, name: str) -> Job | None:
-    """The job that computed a column under this name, while it and its own table remain."""
-    sharing = sa.select(tables.c.job_id).join(
-        table_columns, table_columns.c.table_id == tables.c.id
-    )
-    for id in tx.scalars(sharing.where(table_columns.c.column_id == column_id)).all():
-        if id and columns.draft_id(id, name) == column_id:
-            row = tx.execute(_GET, {"id": id, "workspace": workspace_of(tx)}).first()
-            return _job(row) if row else None
-    return None
+    raise NotFound(f"There is no job {id}. GET /v1/jobs lists them.", field)
 
 
 def with_key(tx: Transaction, idempotency_key: str) -> Job | None:
@@ -114,8 +153,13 @@ def with_key(tx: Transaction, idempotency_key: str) -> Job | None:
     return _job(row) if row else None
 
 
-def newest(tx: Transaction, limit: int, cursor: str | None) -> tuple[list[Job], str | None]:
-    rows, following = page(tx, _SELECT.params(workspace=workspace_of(tx)), limit, cursor)
+def newest(
+    tx: Transaction, limit: int, cursor: str | None, reading: UUID | None = None
+) -> tuple[list[Job], str | None]:
+    query = _SELECT.params(workspace=workspace_of(tx))
+    if reading:
+        query = query.where(jobs.c.inputs.contains([reading]))
+    rows, following = page(tx, query, limit, cursor)
     return [_job(row) for row in rows], following
 
 
@@ -132,32 +176,49 @@ def lock_if_active(tx: Transaction, id: UUID, *, alone: bool) -> bool:
 
 
 def amend(tx: Transaction, id: UUID, warnings: Sequence[Notice], **values: Any) -> None:
-    """Add warnings to a locked job, and set other fields."""
+    """Give a locked job the warnings that it does not have yet, and set other fields."""
     if warnings:
         earlier = tx.execute(sa.select(jobs.c.warnings).filter_by(id=id)).scalar_one()
-        values["warnings"] = earlier + [warning.model_dump() for warning in warnings]
+        every = distinct([*(Notice(**warning) for warning in earlier), *warnings])
+        values["warnings"] = [warning.model_dump() for warning in every]
     if values:
         tx.execute(jobs.update().where(jobs.c.id == id).values(values))
 
 
+def rename(tx: Transaction, id: UUID, name: str) -> None:
+    get(tx, id)
+    amend(tx, id, (), name=name)
+    lineage.rename(tx, id, name)
+
+
 def end(
     tx: Transaction, id: UUID, status: Status, warnings: Sequence[Notice] = (), **values: Any
-) -> None:
-    """End a job unless it has ended, and drop all that it needed only while it ran."""
+) -> bool:
+    """End a job unless it has ended, and drop all that it needed only while it ran.
+
+    It says whether other jobs were waiting for this one.
+    """
     if not lock_if_active(tx, id, alone=True):
-        return
+        return False
     amend(tx, id, warnings, status=status, finished_at=sa.func.clock_timestamp(), **values)
+    job = tx.execute(_ENDED, {"id": id}).one()
     tx.execute(parts.delete().where(parts.c.job_id == id))
     tx.execute(job_inputs.delete().where(job_inputs.c.job_id == id))
     columns.drop_drafts(tx, id)
+    if not job.checked:
+        awaits.drop(tx, id)
+    if status == "succeeded":
+        lineage.add_job(tx, id, job.spec["kind"])
+    awaited = awaits.record_outcome(tx, id)
     announce(tx, id)
-    job = tx.execute(_ENDED, {"id": id}).one()
     outcome = job.error["code"] if job.error else status
     totals.count_job(tx, job.spec["kind"], outcome, job.took.total_seconds())
+    return awaited
 
 
 def delete(tx: Transaction, id: UUID) -> None:
-    """Remove a job, which stops it. The tables that it made stay."""
+    """Remove a job, which stops it. The tables that it made stay, with their lineage."""
     get(tx, id)
     end(tx, id, "cancelled")
     tx.execute(jobs.delete().where(jobs.c.id == id))
+    lineage.forget(tx, id)

@@ -7,6 +7,7 @@ from uuid import UUID
 
 import sqlalchemy as sa
 
+from orestat.services.runtime.notices import Notice
 from orestat.services.runtime.store import jobs as job_store
 from orestat.services.runtime.store.changes import announce
 from orestat.services.runtime.store.database import Transaction
@@ -26,8 +27,8 @@ class Part:
     workspace: str
     number: int
     step: Literal["plan", "work", "finish"]
-    share: Any
-    """Which piece of the work it is, as the plan put it."""
+    task: str | None
+    """Which piece of the work it is, in the words of its kind."""
     lease: UUID
 
 
@@ -46,7 +47,7 @@ _CLAIM = sa.text("""
     WHERE (job_id, number) = (
         SELECT job_id, number FROM parts WHERE job_id = (SELECT id FROM job) AND state = 'ready'
         ORDER BY number LIMIT 1 FOR UPDATE SKIP LOCKED)
-    RETURNING job_id, (SELECT workspace FROM job), number, step, share, lease
+    RETURNING job_id, (SELECT workspace FROM job), number, step, task, lease
 """)
 
 
@@ -83,11 +84,14 @@ def renew(tx: Transaction, part: Part, seconds: float, progress: float) -> None:
         _advance(tx, part.job_id, 0)
 
 
-def close(tx: Transaction, part: Part, tally: Any = None) -> None:
+def close(
+    tx: Transaction, part: Part, tally: str | None = None, warnings: Sequence[Notice] = ()
+) -> None:
     """Mark a part done. What it wrote must be stored in this transaction, after this call."""
     if part.step != "finish":
         _commit_lazily(tx)
-    _update(tx, part, state="done", lease=None, lease_until=None, tally=tally)
+    told = [warning.model_dump() for warning in warnings]
+    _update(tx, part, state="done", lease=None, lease_until=None, tally=tally, warnings=told)
 
 
 def release(tx: Transaction, part: Part) -> None:
@@ -99,11 +103,11 @@ def _next_number(tx: Transaction, job_id: UUID) -> int:
     return 1 + (tx.scalar(sa.select(sa.func.max(parts.c.number)).filter_by(job_id=job_id)) or 0)
 
 
-def add_work(tx: Transaction, job_id: UUID, shares: Sequence[Any], later: int) -> None:
+def add_work(tx: Transaction, job_id: UUID, tasks: Sequence[str], later: int) -> None:
     """`later` is how many parts are expected after these, for the sake of progress."""
-    job_store.amend(tx, job_id, (), parts_total=jobs.c.parts_total + len(shares), parts_later=later)
-    numbered = enumerate(shares, _next_number(tx, job_id))
-    rows = [{"number": number, "share": share} for number, share in numbered]
+    job_store.amend(tx, job_id, (), parts_total=jobs.c.parts_total + len(tasks), parts_later=later)
+    numbered = enumerate(tasks, _next_number(tx, job_id))
+    rows = [{"number": number, "task": task} for number, task in numbered]
     if rows:
         tx.execute(parts.insert().values(job_id=job_id, step="work"), rows)
     count_work(tx, job_id, 0)
@@ -131,10 +135,11 @@ def _advance(tx: Transaction, job_id: UUID, done: int) -> sa.Row[Any]:
     return tx.execute(_ADVANCE, {"job": job_id, "done": done}).one()
 
 
-def tallies(tx: Transaction, job_id: UUID) -> list[Any]:
-    """What each piece of work reported, in the order of the plan."""
-    query = sa.select(parts.c.tally).where(parts.c.job_id == job_id, parts.c.step == "work")
-    return list(tx.scalars(query.order_by(parts.c.number)))
+def tallies(tx: Transaction, job_id: UUID) -> tuple[list[str], list[Notice]]:
+    """What each piece of work reported, and their warnings, in the order of the plan."""
+    query = sa.select(parts.c.tally, parts.c.warnings).filter_by(job_id=job_id, step="work")
+    rows = tx.execute(query.order_by(parts.c.number)).all()
+    return [row.tally for row in rows], [Notice(**told) for row in rows for told in row.warnings]
 
 
 def ready(tx: Transaction, most: int) -> int:

@@ -5,7 +5,7 @@ import sqlalchemy as sa
 from orestat.services.errors import Conflict, Unavailable
 from orestat.services.runtime.store.database import Transaction
 
-REVISION = "0001"
+REVISION = "0002"
 """The newest migration. They are numbered in order."""
 
 _NEWER = "The database was written by a newer orestat than this one. Upgrade orestat."

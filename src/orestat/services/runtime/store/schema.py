@@ -3,6 +3,7 @@
 from typing import Any
 
 import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql
 
 metadata = sa.MetaData()
 _JSON = sa.JSON(none_as_null=True)  # not jsonb, which reorders keys and refuses some text
@@ -35,7 +36,11 @@ jobs = sa.Table(
     _required("workspace", sa.Text),
     _required("submitter", sa.Text),
     _required("status", sa.Text),
+    sa.Column("name", sa.Text),
+    sa.Column("request", _JSON),
     _required("spec", _JSON),
+    _required("checked", sa.Boolean, server_default="true"),
+    _required("inputs", postgresql.ARRAY(sa.Uuid), server_default="{}"),
     _required("warnings", _JSON),
     _required("version", sa.Text),
     sa.Column("result", _JSON),
@@ -60,6 +65,7 @@ jobs = sa.Table(
     ),
     sa.Index("jobs_by_age", "workspace", "serial", unique=True),
     sa.Index("jobs_by_idempotency_key", "idempotency_key", "workspace", unique=True),
+    sa.Index("jobs_by_input", "inputs", postgresql_using="gin"),
     sa.Index("active_jobs", "submitter", postgresql_where=sa.text("finished_at IS NULL")),
 )
 
@@ -80,8 +86,9 @@ parts = sa.Table(  # of active jobs only
     sa.Column("number", sa.Integer, primary_key=True),
     _required("step", sa.Text),
     _required("state", sa.Text, server_default="ready"),
-    sa.Column("share", _JSON),
-    sa.Column("tally", _JSON),
+    sa.Column("task", sa.Text),
+    sa.Column("tally", sa.Text),
+    sa.Column("warnings", _JSON),
     _required("progress", sa.Double, server_default="0"),
     sa.Column("lease", sa.Uuid),
     sa.Column("lease_until", _TIME),
@@ -120,6 +127,12 @@ columns = sa.Table(  # shared between a table and those made from it
     _required("dtype", sa.Text),
     sa.Column("labels", _JSON),
     _required("usage", sa.Text),
+    _required("variable", sa.Text),
+    _required("role", sa.Text),
+    _required("support", sa.Text),
+    sa.Column("realization", sa.Integer),
+    sa.Column("cutoff", sa.Double),
+    sa.Column("settings", _JSON),
     sa.Column("draft_of", sa.ForeignKey("jobs.id", ondelete="CASCADE"), index=True),
     sa.Column("rows", sa.BigInteger),
     sa.Column("missing", sa.BigInteger),
@@ -155,6 +168,36 @@ job_inputs = sa.Table(  # what active jobs read, which therefore cannot be delet
     metadata,
     sa.Column("job_id", sa.ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
     sa.Column("table_id", sa.ForeignKey("tables.id"), primary_key=True, index=True),
+)
+
+job_awaits = sa.Table(  # the jobs that an unchecked job names, each with its outcome once it ends
+    "job_awaits",
+    metadata,
+    sa.Column("job_id", sa.ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+    sa.Column("awaited_id", sa.Uuid, primary_key=True, index=True),
+    sa.Column("status", sa.Text),
+    sa.Column("spec", _JSON),
+    sa.Column("result", _JSON),
+    sa.Column("table_id", sa.ForeignKey("tables.id"), index=True),
+)
+
+steps = sa.Table(  # an upload or a job, for as long as it is in some lineage
+    "steps",
+    metadata,
+    sa.Column("id", sa.Uuid, primary_key=True),
+    _required("serial", sa.BigInteger, sa.Identity()),
+    sa.Column("job_id", sa.Uuid),
+    _required("kind", sa.Text),
+    sa.Column("name", sa.Text),
+    sa.Column("spec", _JSON),
+    _required("warnings", _JSON),
+)
+
+lineages = sa.Table(  # every step behind a table or a job
+    "lineages",
+    metadata,
+    sa.Column("owner_id", sa.Uuid, primary_key=True),
+    sa.Column("step_id", sa.ForeignKey("steps.id"), primary_key=True, index=True),
 )
 
 workers = sa.Table(

@@ -19,7 +19,7 @@ def read_geoeas(text: str) -> RawTable | None:
     *lines, body = text[start.end() :].split("\n", count)
     names = [line.strip(" \t,") for line in lines]
     numeric = [all(map(looks_numeric, name.split())) for name in names]
-    if not names or numeric[0] or _is_row(names[0], text[: start.end()]):
+    if not names or numeric[0] or _is_row(lines[0], text[: start.end()]):
         return None
     if len(names) < count or any(numeric):
         raise Invalid(
@@ -36,7 +36,7 @@ def read_geoeas(text: str) -> RawTable | None:
 def _is_row(line: str, above: str) -> bool:
     """Whether the supposed first name is the second row of a table whose first began with a
     count."""
-    cells = line.split()
-    return len(cells) == len(above.rstrip().rpartition("\n")[2].split()) > 1 and (
-        sum(map(looks_numeric, cells)) >= 2
-    )
+    counting = above.rstrip("\n").rpartition("\n")[2]
+    separator = "\t" if "\t" in line and "\t" in counting else None
+    cells = line.split(separator)
+    return len(cells) == len(counting.split(separator)) > 1 and sum(map(looks_numeric, cells)) >= 2

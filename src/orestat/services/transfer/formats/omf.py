@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from orestat.services.data.catalog import AXES, match_name
+from orestat.services.data.names import AXES, match_name
 from orestat.services.errors import Invalid, listed, quoted
 from orestat.services.runtime.notices import counted, warn
 from orestat.services.runtime.settings import Settings
@@ -28,7 +28,7 @@ def read_omf(data: bytes, element: str | None, settings: Settings) -> RawTable:
     try:
         return _Project(data, settings).points(element)
     except (*_DAMAGE, zlib.error, pa.ArrowException) as error:
-        raise Invalid(f"The OMF file is damaged ({quoted(error)}). Export it again.") from None
+        raise Invalid(f"The OMF file is damaged ({quoted(str(error))}). Export it again.") from None
 
 
 class _Project:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 
+from orestat.services.data.names import free_name
 from orestat.services.errors import Invalid, quoted
 from orestat.services.runtime.notices import counted, warn
 from orestat.services.runtime.settings import Settings
@@ -81,8 +82,3 @@ def tidy_name(name: str) -> str:
     """One line of printable text."""
     printable = "".join(c if c.isprintable() else " " for c in name[: 4 * _LONGEST_NAME])
     return " ".join(printable.split())[:_LONGEST_NAME]
-
-
-def free_name(name: str, taken: set[str]) -> str:
-    candidates = (name if n == 1 else f"{name}_{n}" for n in range(1, len(taken) + 2))
-    return next(candidate for candidate in candidates if candidate not in taken)

@@ -9,12 +9,13 @@ from orestat.core.geometry.ellipsoid import transformed
 from orestat.core.geometry.grid import Grid, grid_axes
 from orestat.core.geometry.lattice import TOLERANCE, infer_grid
 from orestat.core.series import Series
-from orestat.services.data.catalog import AXES
+from orestat.services.data.geometry import check_size, covering_grid
+from orestat.services.data.names import AXES
 from orestat.services.errors import Invalid, quoted
 from orestat.services.runtime.notices import counted, place, warn
 from orestat.services.runtime.settings import Settings
 from orestat.services.runtime.store.columns import CHUNK_ROWS
-from orestat.services.specs.grid import GridSpec, check_size
+from orestat.services.specs.grid import GridSpec
 from orestat.services.transfer.ingest.points import Points
 from orestat.services.transfer.ingest.roles import key
 
@@ -42,7 +43,7 @@ def find_grid(points: Points, given: GridSpec | None, settings: Settings) -> Gri
         turn = grid_axes(given.azimuth)
         corner = transformed(xyz, turn).min(axis=0)[:axes] - np.array(given.size) / 2
         given = given.replace(origin=(corner @ turn[:axes, :axes]).tolist())
-    return given.cover(xyz, settings, _FIELD)
+    return covering_grid(given, xyz, settings, _FIELD)
 
 
 def _infer(points: Points, stated: list[float]) -> Grid | None:

@@ -9,12 +9,12 @@ import pyarrow as pa
 from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.geometry.grid import Grid
 from orestat.core.series import Series
-from orestat.services.data.catalog import AXES, match_name
+from orestat.services.data.names import AXES, free_name, match_name
 from orestat.services.errors import Invalid, listed, quoted
 from orestat.services.runtime.notices import EXAMPLES, counted, warn
 from orestat.services.runtime.settings import Settings
 from orestat.services.transfer.formats.raw import RawTable
-from orestat.services.transfer.formats.reader import free_name, tidy_table
+from orestat.services.transfer.formats.reader import tidy_table
 from orestat.services.transfer.formats.workbook import Workbook
 from orestat.services.transfer.ingest.cells import CellReader
 from orestat.services.transfer.ingest.options import TableOptions

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-from orestat.services.data.catalog import match_name
+from orestat.services.data.names import match_name
 from orestat.services.errors import Invalid, listed, quoted
 from orestat.services.runtime.notices import warn
 from orestat.services.transfer.formats.raw import RawTable

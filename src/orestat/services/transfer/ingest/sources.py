@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
-from orestat.services.data.catalog import match_name
+from orestat.services.data.names import match_name
 from orestat.services.errors import Invalid, listed, quoted
 from orestat.services.runtime.notices import counted, warn
 from orestat.services.runtime.settings import Settings

@@ -8,7 +8,7 @@ import numpy as np
 from orestat.core.arrays import Floats, Integers
 from orestat.core.meshes.repair import WELD, Repaired, repair
 from orestat.core.series import NO_LABEL, Series
-from orestat.services.data.catalog import AXES
+from orestat.services.data.names import AXES
 from orestat.services.data.surfaces import NEGLIGIBLE_OVERLAP, attach
 from orestat.services.errors import Invalid
 from orestat.services.runtime.notices import EXAMPLES, counted, place, warn

@@ -7,7 +7,7 @@ import numpy as np
 from orestat.core.arrays import Floats, Integers
 from orestat.core.geometry.duplicates import first_at_location
 from orestat.core.series import Series
-from orestat.services.data.catalog import AXES
+from orestat.services.data.names import AXES
 from orestat.services.transfer.ingest.drillholes.table import HoleTable
 
 

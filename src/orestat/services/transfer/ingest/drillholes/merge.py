@@ -7,12 +7,12 @@ import numpy as np
 
 from orestat.core.drillholes.intervals import Intervals, overlay
 from orestat.core.series import Series
-from orestat.services.data.catalog import AXES, match_name
+from orestat.services.data.names import AXES, free_name, match_name
 from orestat.services.errors import Invalid, quoted
 from orestat.services.runtime.notices import collecting, counted, pass_on, warn
 from orestat.services.runtime.settings import Settings, limit
 from orestat.services.transfer.formats.raw import RawTable
-from orestat.services.transfer.formats.reader import free_name, tidy_table
+from orestat.services.transfer.formats.reader import tidy_table
 from orestat.services.transfer.ingest.drillholes.collars import Collars, read_collars
 from orestat.services.transfer.ingest.drillholes.logs import Log, read_log
 from orestat.services.transfer.ingest.drillholes.roles import check_given, given_for

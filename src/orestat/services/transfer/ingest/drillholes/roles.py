@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from orestat.services.data.catalog import match_name
+from orestat.services.data.names import match_name
 from orestat.services.errors import Invalid, listed, quoted, suggest
 from orestat.services.runtime.notices import warn
 from orestat.services.transfer.formats.reader import tidy_name

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from orestat.core.geometry.units import METERS
-from orestat.services.data.catalog import AXES
+from orestat.services.data.names import AXES
 from orestat.services.errors import Invalid, listed
 from orestat.services.runtime.notices import collecting, notice, pass_on, warn
 from orestat.services.transfer.ingest.drillholes.table import HoleTable

@@ -1,0 +1,58 @@
+"""The names of columns: finding the one that a request means, and what a name says."""
+
+import re
+from collections.abc import Iterable
+
+from orestat.core.series import Series
+from orestat.services.errors import Invalid, Path, listed, quoted, suggest
+from orestat.services.runtime.store.meanings import Meaning, Role, Support
+from orestat.services.runtime.store.tables import Heading
+
+AXES = ("x", "y", "z")
+LONGEST_NAME = 200
+
+_PLACES: dict[str, Role] = {"hole": "hole", "from": "depth", "to": "depth"}
+_SUFFIXES: dict[str, Role] = {
+    "estimate": "estimate",
+    "(?:conditional_)?variance": "variance",
+    "r(?P<realization>[0-9]{1,9})": "realization",
+}
+
+
+def match_name(name: str, choices: Iterable[str], field: Path) -> str:
+    """The choice that is `name`: exactly, or else in another letter case if only one is."""
+    choices = list(choices)
+    if name in choices:
+        return name
+    alike = [choice for choice in choices if choice.casefold() == name.strip().casefold()]
+    if len(alike) == 1:
+        return alike[0]
+    if alike:
+        raise Invalid(f"{quoted(name)} could be any of {listed(alike)}. Spell one exactly.", field)
+    raise Invalid(f"There is no column {quoted(name)}. {suggest(name, choices)}", field)
+
+
+def free_name(name: str, taken: set[str]) -> str:
+    candidates = (name if n == 1 else f"{name}_{n}" for n in range(1, len(taken) + 2))
+    return next(candidate for candidate in candidates if candidate not in taken)
+
+
+def meaning_by_name(name: str, series: Series, heading: Heading) -> Meaning:
+    """Of a column that comes with no meaning, as in an upload.
+
+    A block model may have come from orestat, so there V_estimate, V_variance and V_r1 are taken
+    at their word.
+    """
+    on_blocks = heading.collection == "block_model"
+    support: Support = "block" if on_blocks else "point"
+    if not on_blocks and name in AXES:
+        return Meaning(name, "coordinate", support)
+    if not on_blocks and name in _PLACES and name in heading.roles:
+        return Meaning(name, _PLACES[name], support)
+    if series.labels is not None:
+        return Meaning(name, "code", support)
+    for suffix, role in _SUFFIXES.items() if on_blocks else ():
+        if found := re.fullmatch(f"(.+?)_{suffix}", name, re.IGNORECASE | re.DOTALL):
+            number = found.groupdict().get("realization")
+            return Meaning(found[1], role, support, int(number) if number else None)
+    return Meaning(name, "value", support)

@@ -1,0 +1,53 @@
+"""What a `classification` job answers."""
+
+from uuid import UUID
+
+from orestat.services.modeling.results import Result
+
+
+class Thresholds(Result):
+    """The most that a block of each category may have of the `measure`; null for no limit."""
+
+    measured: float | None
+    """In the measure's unit."""
+    indicated: float | None
+    """In the measure's unit."""
+    inferred: float | None
+    """In the measure's unit."""
+
+
+class ClassificationSummary(Result):
+    """Numbers of blocks."""
+
+    measured: int
+    """How many are measured."""
+    indicated: int
+    """How many are indicated."""
+    inferred: int
+    """How many are inferred."""
+    unclassified: int
+    """How many have a grade and no category: beyond the limit for inferred, or with no measure."""
+    unestimated: int
+    """How many have no grade, and so no category."""
+    not_selected: int
+    """How many fail `where`."""
+    upgraded: int
+    """How many the smoothing moved to a surer category."""
+    downgraded: int
+    """How many it moved to a less sure one."""
+
+
+class ClassificationResult(Result):
+    """The block model with a column of categories: measured, indicated, inferred or missing."""
+
+    block_model: UUID
+    """The id of the block model made."""
+    measure: str
+    """What the rule compares: `kriging_variance` (of logarithms, after lognormal kriging),
+    `relative_variance`, `distance`, `spacing`, `sigma` or `relative_spread`."""
+    thresholds: Thresholds | None
+    """Those used; null if they differ by domain."""
+    domains: dict[str, Thresholds]
+    """Those of each domain, if the square rule has domains."""
+    summary: ClassificationSummary
+    """How many blocks each category has."""

@@ -1,0 +1,156 @@
+"""Checking a `resources` spec against its block model."""
+
+from orestat.core.resources.categories import CATEGORIES
+from orestat.core.resources.economics import MASS_FRACTION
+from orestat.services.data.conditions import check_where
+from orestat.services.data.siblings import grade_column
+from orestat.services.data.table import Table
+from orestat.services.data.wildcards import realization_columns
+from orestat.services.errors import Invalid, listed, quoted
+from orestat.services.jobs.resources.groups import BENCH
+from orestat.services.jobs.resources.spec import DENSEST, ResourcesSpec
+from orestat.services.modeling.economics import with_terms
+from orestat.services.runtime.notices import warn
+from orestat.services.specs.where import Where
+
+
+def grade_columns(model: Table, grade: str, field: str = "grade") -> list[str]:
+    """One column, or the realizations."""
+    if is_pattern(model, grade):
+        return realization_columns(model, grade, field)
+    return [grade_column(model, grade, field)]
+
+
+def is_pattern(model: Table, grade: str) -> bool:
+    return "*" in grade and grade not in model.columns
+
+
+def check_resources(spec: ResourcesSpec, model: Table) -> ResourcesSpec:
+    spec = spec.replace(
+        grade=_grade(model, spec.grade, spec.unit, ""),
+        where=check_where(spec.where, model, "where"),
+        by=list(dict.fromkeys(_group(model, name, i) for i, name in enumerate(spec.by or ()))),
+    )
+    _check_support(spec, model)
+    return _economics(_amounts(spec, model), model)
+
+
+def _grade(model: Table, grade: str, unit: str, prefix: str) -> str:
+    names = grade_columns(model, grade, f"{prefix}grade")
+    if len(variables := {name.rpartition("_")[0] for name in names}) > 1:
+        detail = f"{quoted(grade)} takes in the realizations of {listed(sorted(variables))}."
+        raise Invalid(f"{detail} Name one variable.", f"{prefix}grade")
+    highest = max(model.columns[name].max or 0 for name in names)
+    if highest * MASS_FRACTION[unit] > 1.5:  # kriging can overshoot a nearly pure mineral
+        detail = (
+            f"{quoted(grade)} reaches {highest:g}, which in {unit} is more than the whole rock."
+        )
+        raise Invalid(
+            f"{detail} Give its unit, or upload its missing codes as such.", f"{prefix}unit"
+        )
+    return grade if is_pattern(model, grade) else names[0]
+
+
+def _group(model: Table, name: str, position: int) -> str:
+    if name.casefold() != BENCH or BENCH in map(str.casefold, model.names):
+        return model.find(name, ("by", str(position)))
+    if model.is_2d:
+        raise Invalid("A 2-D model has no benches. Group by a column.", ("by", position))
+    return BENCH
+
+
+def _check_support(spec: ResourcesSpec, model: Table) -> None:
+    meaning = model.columns[grade_columns(model, spec.grade)[0]].meaning
+    if (meaning.role, meaning.support) == ("realization", "point"):
+        detail = (
+            "The realizations are of points, which vary more than blocks that can be mined, so"
+            " grades above a cutoff are too high. Simulate a finer grid, with upscale."
+        )
+        warn("point_support", detail)
+
+
+def _amounts(spec: ResourcesSpec, model: Table) -> ResourcesSpec:
+    """The density, thickness and fraction."""
+    if spec.thickness is None and model.is_2d:
+        detail = "The model is 2-D, so its blocks have no volume. Give a number or a column."
+        raise Invalid(detail, "thickness")
+    if spec.thickness is not None and model.blocks.grid.layers > 1:
+        detail = "The model is 3-D, so its blocks have a height. Remove it, or use fraction."
+        raise Invalid(detail, "thickness")
+    named = {
+        field: grade_column(model, name, field)
+        for field in ("density", "thickness", "fraction")
+        if isinstance(name := getattr(spec, field), str)
+    }
+    bounds = {
+        "density": (DENSEST, "Give it in t/m³"),
+        "fraction": (1 + 1e-6, "Give it from 0 to 1, not in percent"),
+    }
+    for field, (most, remedy) in bounds.items():
+        column = model.columns.get(named.get(field, ""))
+        # With a selection, the odd values may all be outside it. Any inside are counted later.
+        if column and not spec.where and not 0 <= (column.min or 0) <= (column.max or 0) <= most:
+            raise Invalid(
+                f"{quoted(column.name)} runs from {column.min:g} to {column.max:g}, which no"
+                f" {field} does. {remedy}, upload missing codes as such, or select with where.",
+                field,
+            )
+    spec = spec.replace(**named)
+    usual = model.columns[d].mean if isinstance(d := spec.density, str) else d
+    if usual is not None and not 0.8 <= usual <= 8:
+        detail = (
+            f"A density of {usual:.4g} t/m³ is unusual for rock. It is in t/m³ whatever the length"
+            " unit: for a tonnage factor in ft³ per short ton, give 32.04 divided by it."
+        )
+        warn("density_unusual", detail)
+    return spec
+
+
+def _economics(spec: ResourcesSpec, model: Table) -> ResourcesSpec:
+    if spec.economics is None:
+        for field in ("byproducts", "schedule", "mineable"):
+            if getattr(spec, field):
+                raise Invalid("This needs prices and costs. Add economics, or remove it.", field)
+        return spec
+    economics, byproducts = with_terms(spec.economics, spec.unit), []
+    taken, count = {spec.grade}, len(grade_columns(model, spec.grade))
+    for i, given in enumerate(spec.byproducts):
+        field = f"byproducts.{i}"
+        if (grade := _grade(model, given.grade, given.unit, f"{field}.")) in taken:
+            raise Invalid(f"{quoted(grade)} would be sold twice. Remove it.", f"{field}.grade")
+        if (own := len(grade_columns(model, grade))) not in (1, count):
+            detail = f"It has {own} realizations and the main grade has {count}."
+            raise Invalid(f"{detail} Give as many, or one column.", f"{field}.grade")
+        taken.add(grade)
+        resolved = with_terms(given, given.unit, field, economics.recovery or 1)
+        byproducts.append(resolved.replace(grade=grade))
+    mineable = spec.mineable
+    if mineable is None:
+        mineable = _surer_categories(model)
+    else:
+        mineable = check_where(mineable, model, "mineable")
+    return spec.replace(economics=economics, byproducts=byproducts, mineable=mineable)
+
+
+def _surer_categories(model: Table) -> Where:
+    """The measured and indicated blocks, if some column classifies the model."""
+    known, found = {*CATEGORIES, "unclassified"}, {}
+    for name in model.columns:
+        labels = model.labels(name) or []
+        words = {label.casefold() for label in labels}
+        if name.casefold() == "category" or (words and words <= known):
+            found[name] = labels
+    if not found:
+        detail = "The model is not classified, so all of its blocks count in the economics."
+        warn("not_classified", detail)
+        return {}
+    names = [name for name in found if name.casefold() == "category"] or list(found)
+    surer = [label for label in found[names[0]] if label.casefold() in CATEGORIES[:2]]
+    if len(names) > 1 or not surer:
+        why = "could each be the category" if names[1:] else "names no measured or indicated blocks"
+        raise Invalid(
+            f"{listed(names)} {why}. Say which blocks count in the economics, as {{column:"
+            " [values]}, or {} for all.",
+            "mineable",
+        )
+    return {names[0]: list(surer)}

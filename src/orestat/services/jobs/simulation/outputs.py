@@ -1,0 +1,108 @@
+"""The columns that a simulation makes, on its target or on larger blocks."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from orestat.core.simulation.upscaling import Upscaling
+from orestat.services.data.selection import Selection
+from orestat.services.data.writer import ColumnWriter
+from orestat.services.errors import Invalid, listed
+from orestat.services.jobs.simulation.spec import SimulationSpec, UpscaleSize
+from orestat.services.runtime.notices import warn
+from orestat.services.runtime.store.columns import NewColumn, Usage
+from orestat.services.runtime.store.meanings import Meaning, Role, Support
+from orestat.services.specs.base import filled
+
+
+def upscale_factors(spec: SimulationSpec, target: Selection) -> list[int]:
+    """How many nodes along each axis make a block."""
+    grid, given = target.table.grid, spec.upscale
+    if grid is None:
+        raise Invalid("A dataset's points make no blocks. Remove it, or use a grid.", "upscale")
+    if isinstance(given, UpscaleSize):
+        ratios = [a / b for a, b in zip(given.size, grid.size, strict=False)]
+        if not all(math.isclose(ratio, max(round(ratio), 1)) for ratio in ratios):
+            detail = f"Give whole multiples of the grid's size, {list(grid.size)}."
+            raise Invalid(detail, "upscale.size")
+        given = [round(ratio) for ratio in ratios]
+    factors = given if isinstance(given, list) else [min(filled(given), n) for n in grid.count]
+    if len(factors) < grid.dimensions or math.prod(factors[grid.dimensions :]) > 1:
+        raise Invalid(f"The grid is {grid.dimensions}-D. Give as many entries.", "upscale")
+    factors = factors[: grid.dimensions]
+    if any(factor > count for factor, count in zip(factors, grid.count, strict=True)):
+        raise Invalid(
+            f"It counts nodes, and the grid has only {list(grid.count)}. To give lengths, write"
+            " upscale: {size: [...]}.",
+            "upscale",
+        )
+    if any(count % factor for factor, count in zip(factors, grid.count, strict=True)):
+        detail = (
+            f"The grid's counts {list(grid.count)} are not multiples of {factors}, so the last"
+            " blocks overhang it and average fewer nodes. For tonnes, use"
+            f" {spec.output}_fraction as the fraction."
+        )
+        warn("partial_blocks", detail)
+    return factors
+
+
+def _shortest(number: float) -> str:
+    return np.format_float_positional(number + 0.0, trim="-")
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Outputs:
+    writer: ColumnWriter
+    statistics: list[str]
+    realizations: list[str]
+    upscaling: Upscaling | None
+
+    @classmethod
+    def of(cls, spec: SimulationSpec, target: Selection) -> Self:
+        """Columns in the variable's unit have the precision of the realizations."""
+        output, upscaling = filled(spec.output), None
+        if spec.upscale:
+            upscaling = Upscaling(target.table.blocks.grid, tuple(upscale_factors(spec, target)))
+            target = Selection(target.table.with_grid(upscaling.coarse))
+        support: Support = "block" if upscaling and math.prod(upscaling.factors) > 1 else "point"
+
+        def column(
+            suffix: str, role: Role, dtype: DTypeLike = np.float32, **more: Any
+        ) -> NewColumn:
+            meaning = Meaning(spec.variable or output, role, support, **more)
+            usage: Usage = "realization" if role == "realization" else "data"
+            return NewColumn(f"{output}_{suffix}", meaning, dtype, usage=usage)
+
+        statistics = [
+            column("mean", "mean"),
+            column("conditional_variance", "variance", np.float64),
+            *(column(f"p{_shortest(percent)}", "quantile") for percent in spec.quantiles),
+            *(
+                column(f"above_{_shortest(c)}", "probability", np.float64, cutoff=c)
+                for c in spec.cutoffs
+            ),
+            *([column("fraction", "fraction", np.float64)] if upscaling else []),
+        ]
+        numbers = range(1, spec.realizations + 1)
+        realizations = [column(f"r{n}", "realization", realization=n) for n in numbers]
+        return cls(
+            writer=ColumnWriter(target, [*statistics, *realizations]),
+            statistics=[column.name for column in statistics],
+            realizations=[column.name for column in realizations],
+            upscaling=upscaling,
+        )
+
+    def check(self, output: str, overwrite: bool) -> None:
+        self.writer.check(overwrite)
+        pattern = re.compile(rf"{re.escape(output)}_r\d+")
+        old = filter(pattern.fullmatch, self.writer.target.table.columns)
+        if stale := sorted(set(old) - set(self.realizations)):
+            raise Invalid(
+                f"The target has {listed(stale, 3)}, which would pass for realizations of this job."
+                " Choose another output, or draw as many realizations as it has.",
+                "output",
+            )

@@ -1,0 +1,1 @@
+"""Estimating a variable at targets, by any method and in any domains."""

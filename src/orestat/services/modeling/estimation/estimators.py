@@ -1,0 +1,146 @@
+"""An estimator for each domain, and the targets that each serves."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from orestat.core.arrays import Flags, Floats, Integers
+from orestat.core.estimation import system
+from orestat.core.estimation.estimator import (
+    Estimates,
+    Estimator,
+    seconds_per_target,
+    uses_every_sample,
+)
+from orestat.core.estimation.sites import DomainSamples, Sites
+from orestat.core.progress import ReportProgress, ignore_progress, stage
+from orestat.services.data.selection import Chunk
+from orestat.services.modeling.domains import NO_DOMAIN, Domain, PerDomain, divide_samples
+from orestat.services.modeling.estimation.method import MethodSpec
+from orestat.services.modeling.estimation.settings import EstimationSettings
+from orestat.services.modeling.inputs import Inputs
+from orestat.services.modeling.samples import SampleSet
+from orestat.services.specs.search import Passes, build_passes
+
+REASONS = {
+    "unstable_system": system.FAILED,
+    "no_samples": system.NO_SAMPLES,
+    "too_few_samples": system.TOO_FEW_SAMPLES,
+    "too_few_holes": system.TOO_FEW_HOLES,
+    "no_drift": system.NO_DRIFT,
+    "no_domain": system.NO_DRIFT + 1,
+    "off_surface": system.NO_DRIFT + 2,
+    "not_selected": system.NO_DRIFT + 3,
+}
+"""Why a target is unestimated, with its status. They are consecutive."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class EstimationDomain:
+    name: str
+    method: MethodSpec
+    search: Passes
+    cap: float | None
+    samples: SampleSet
+    """Its own and those that it borrows: capped, and with duplicates averaged."""
+    pool: DomainSamples
+    """The same, as the numerics take them."""
+
+    @property
+    def is_own(self) -> Flags:
+        reach = self.pool.reach
+        return np.full(len(self.pool), True) if reach is None else np.isinf(reach)
+
+
+def estimation_domains(
+    spec: EstimationSettings, inputs: Inputs, prefix: str = ""
+) -> PerDomain[EstimationDomain]:
+    def prepare(domain: Domain) -> EstimationDomain:
+        own, table, drift = spec.override(domain.name), inputs.samples.table, None
+        method, field = own.method or spec.method, prefix + spec.field(domain.name, "method")
+        if names := method.drift_columns(table, "samples have", field):
+            drift = np.column_stack([table.numbers(name) for name in names])
+            lacks_drift = np.asarray(np.isnan(drift).any(axis=1))
+            code, why = "samples_without_drift", "with a missing drift"
+            domain = domain.changed(lambda some: some.without(lacks_drift[some.rows], code, why))
+        samples, reach = domain.soft_by_target()
+        pool = DomainSamples(
+            samples.xyz,
+            drift=None if drift is None else drift[samples.rows],
+            values=samples.values,
+            holes=samples.holes,
+            reach=reach,
+        )
+        return EstimationDomain(
+            name=domain.name,
+            method=method,
+            search=own.search or spec.search,
+            cap=domain.cap,
+            samples=samples,
+            pool=pool,
+        )
+
+    return divide_samples(inputs.samples, spec.domains, spec.cap, f"{prefix}domains").map(prepare)
+
+
+@dataclass(frozen=True)
+class Estimators:
+    inputs: Inputs
+    domains: PerDomain[EstimationDomain]
+    support: Floats = field(default_factory=lambda: system.POINT)
+    """(points, 3): the offsets that discretize a block around each target."""
+    folds: Integers | None = None
+    """One for each row of the samples' dataset, which is then also the target."""
+
+    @cached_property
+    def estimators(self) -> list[Estimator]:
+        return list(map(self._build, self.domains))
+
+    def _build(self, domain: EstimationDomain) -> Estimator:
+        pool, method = domain.pool, domain.method.build(self.inputs.is_2d)
+        if self.folds is not None:
+            pool = replace(pool, folds=self.folds[domain.samples.rows])
+        return Estimator(pool, method, build_passes(domain.search), self.support)
+
+    def seconds_per_target(self) -> float:
+        is_2d, points = self.inputs.is_2d, len(self.support)
+        return max(
+            seconds_per_target(d.method.build(is_2d), build_passes(d.search), len(d.pool), points)
+            for d in self.domains
+        )
+
+    def memory(self) -> int:
+        searches = [(len(d.pool), one) for d in self.domains for one in build_passes(d.search)]
+        return sum(200 * n + 8 * n * n * uses_every_sample(search, n) for n, search in searches)
+
+    def sites(self, domain: EstimationDomain, chunk: Chunk, xyz: Floats) -> Sites:
+        names = domain.method.drift_columns(chunk.table, "target has", "method")
+        drift = np.column_stack([chunk.numbers(name) for name in names]) if names else None
+        return Sites(xyz, drift, None if self.folds is None else self.folds[chunk.span.slice])
+
+    def estimate(
+        self,
+        chunk: Chunk,
+        report_progress: ReportProgress = ignore_progress,
+        *,
+        detailed: bool = False,
+    ) -> tuple[Estimates, Integers]:
+        """The estimates of a chunk's selected rows, and the code of each row's domain."""
+        out, codes = Estimates.blank(len(chunk), detailed=detailed), self.domains.codes(chunk)
+        xyz, order = self.inputs.locate(chunk), chunk.order
+        if self.inputs.heights:
+            is_off = np.isnan(xyz[:, 2])
+            out.status[is_off] = REASONS["off_surface"]
+            order = order[~is_off[order]]
+        out.status[codes == NO_DOMAIN] = REASONS["no_domain"]
+        out.status[~chunk.selected] = REASONS["not_selected"]
+        done, threads = 0, self.inputs.settings.threads
+        for code, (domain, estimator) in enumerate(zip(self.domains, self.estimators, strict=True)):
+            rows = order[codes[order] == code] if self.domains.target_column else order
+            if len(rows):
+                report = stage(report_progress, done / len(order), len(rows) / len(order))
+                sites = self.sites(domain, chunk, xyz)
+                estimator.estimate(sites, rows, out=out, threads=threads, report_progress=report)
+            done += len(rows)
+        return out, codes

@@ -1,0 +1,25 @@
+"""The estimators that a spec can name."""
+
+from typing import TYPE_CHECKING
+
+from orestat.services.modeling.estimation import interpolation, kriging
+from orestat.services.modeling.estimation.method import MethodSpec
+from orestat.services.specs.base import tagged
+
+METHODS = (
+    kriging.OrdinaryKriging,
+    kriging.SimpleKriging,
+    kriging.UniversalKriging,
+    kriging.ExternalDriftKriging,
+    kriging.LognormalKriging,
+    kriging.LocalMean,
+    interpolation.InverseDistance,
+    interpolation.NearestNeighbor,
+    interpolation.LocalPolynomial,
+    interpolation.RadialBasis,
+)
+
+if TYPE_CHECKING:
+    AnyMethod = MethodSpec
+else:
+    AnyMethod = tagged("type", *METHODS, default="ordinary_kriging")

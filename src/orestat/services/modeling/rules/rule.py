@@ -1,0 +1,149 @@
+"""What a rule provides: a measure of doubt, and a limit of it for each category.
+
+A new one is a subclass of `RuleSpec`, listed in `rules.py`.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from orestat.core.arrays import Floats
+from orestat.core.geometry.units import METERS
+from orestat.core.resources.categories import (
+    CATEGORIES,
+    Blocks,
+)
+from orestat.core.resources.distances import Drilling
+from orestat.core.resources.distribution import Distribution
+from orestat.core.resources.patterns import Block
+from orestat.core.variography.model import Variogram
+from orestat.services.data.catalog import Catalog
+from orestat.services.data.selection import Selection
+from orestat.services.data.table import Table
+from orestat.services.errors import Invalid
+from orestat.services.modeling.domains import WHOLE, PerDomain
+from orestat.services.modeling.estimation.settings import EstimationRecord
+from orestat.services.runtime.notices import warn
+from orestat.services.runtime.settings import Settings
+from orestat.services.specs.base import Spec, filled
+
+Limit = Annotated[float, Field(strict=True, ge=0, le=1e40)]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RuleContext:
+    """The stored blocks against which a rule is checked."""
+
+    catalog: Catalog
+    settings: Settings
+    blocks: Selection
+    variable: str
+    estimation: EstimationRecord | None
+    """How they were estimated, if that is known."""
+
+    @property
+    def sill(self) -> float | None:
+        """That of the one variogram of the grades, if they had one."""
+        record = self.estimation
+        if record is None or record.domains or record.method.is_logarithmic:
+            return None
+        return model.sill if (model := record.method.model) else None
+
+    def warn_if_estimated_in_parts(self, inherited: str) -> None:
+        replaced = self.estimation.replaced if self.estimation else {}
+        if replaced and replaced != self.blocks.where:
+            detail = (
+                f"The {inherited} is that of the last estimation, which replaced only some blocks."
+                " If others were estimated differently, classify each part with where and"
+                " overwrite."
+            )
+            warn("estimated_in_parts", detail)
+
+
+@dataclass(frozen=True, slots=True)
+class ThresholdBasis:
+    """What the thresholds of a rule may depend on."""
+
+    block: Block
+    estimates: Callable[[], Distribution]
+    variogram: Variogram | None = None
+    """For blocks that were kriged on the spot, as `block` is divided."""
+
+
+class RuleSpec(Spec):
+    type: str
+    measured: float | None = None
+    indicated: float | None = None
+    inferred: float | None = None
+
+    quantity: ClassVar[str]
+    """What `measure` gives and `thresholds` bound."""
+    needs: ClassVar[Literal["variance", "xyz", "realizations"]] = "variance"
+    takes_conditional_variance: ClassVar[bool] = True
+    """Whether that of realizations can stand in for a kriging variance."""
+    usual_meters: ClassVar[tuple[float, float] | None] = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        given = [(n, limit) for n in CATEGORIES if (limit := getattr(self, n)) is not None]
+        for (stricter, low), (looser, high) in pairwise(given):
+            if low > high:
+                raise ValueError(
+                    f"The limit for {stricter} ({low:g}) is above that for {looser} ({high:g})."
+                    " Give both, with the smaller for the surer category."
+                )
+        return self
+
+    def with_limits(self, length_unit: str, sill: float | None, field: str = "rule") -> Self:
+        """With limits for measured and indicated. `sill` is the variogram's, if there is one."""
+        if self.measured is not None and self.indicated is not None:
+            return self
+        if self.measured is not None:
+            limits = self.measured, min(2 * self.measured, self.inferred or math.inf)
+        elif self.indicated is not None:
+            limits = self.indicated / 2, self.indicated
+        elif self.inferred is not None:
+            limits = self.inferred / 4, self.inferred / 2
+        elif self.usual_meters:
+            near, far = (float(round(m / METERS[length_unit])) for m in self.usual_meters)
+            limits = near, far
+        elif sill is not None:
+            limits = sill / 4, sill / 2
+        else:
+            detail = "Give the largest variance for measured and for indicated blocks."
+            raise Invalid(detail, f"{field}.measured")
+        detail = (
+            f"Took {limits[0]:.4g} for measured and {limits[1]:.4g} for indicated, which need not"
+            f" suit this deposit. Set {field}.measured and {field}.indicated."
+        )
+        warn("limits_assumed", detail)
+        return self.replace(measured=limits[0], indicated=limits[1])
+
+    @property
+    def limits(self) -> list[float]:
+        """For each of `CATEGORIES`; infinite if there is none."""
+        given = (getattr(self, name) for name in CATEGORIES)
+        return [math.inf if limit is None else limit for limit in given]
+
+    def fill_in(self, context: RuleContext) -> Self:
+        """Refuse blocks that it cannot judge, and choose what it leaves open but its limits."""
+        return self
+
+    def by_domain(self) -> PerDomain[Self]:
+        """The rule as it is in each domain. `WHOLE` stands for the blocks in no other."""
+        return PerDomain({WHOLE: self})
+
+    def drilling(self, catalog: Catalog, model: Table) -> Drilling | None:
+        """The samples that `measure` needs."""
+        return None
+
+    def thresholds(self, basis: ThresholdBasis) -> list[float]:
+        """The most of the measure that each of `CATEGORIES` allows."""
+        return self.limits
+
+    def measure(self, blocks: Blocks, drilling: Drilling | None = None) -> Floats:
+        return filled(blocks.variance)

@@ -1,0 +1,1 @@
+"""Drawing realizations of a variable at targets, in any domains."""

@@ -1,0 +1,97 @@
+"""How many realizations fit in memory at once, and their division into parts."""
+
+import math
+
+from orestat.core.simulation.sequential import seconds_per_node
+from orestat.services.data.geometry import Span
+from orestat.services.errors import Invalid
+from orestat.services.modeling.division import divide
+from orestat.services.modeling.simulation.inputs import SimulationInputs
+from orestat.services.runtime.settings import limit
+
+_WORKER_BYTES = 260e6
+"""What a worker holds before any job, and its scratch during one."""
+_BATCH, _BATCH_VALUES = 50, 14e6
+"""A batch pays for its path's kriging from about 50 realizations on. More would only leave other
+workers idle, unless the grid is small."""
+_SECONDS_PER_VALUE, _SECONDS_PER_PATH, _REJECTION_COST = 3e-8, 5e-4, 3
+_STATISTICS_VALUES = 16e6
+
+
+class Budget:
+    def __init__(self, inputs: SimulationInputs) -> None:
+        self._inputs, self._settings, spec = inputs, inputs.settings, inputs.setup
+        self._rejecting = inputs.trend_type == "rejection"
+        self._rows, self._nodes = inputs.target.table.rows, inputs.selected
+        searches = [domain.search for domain in inputs.domains]
+        # Anything but a whole, plain grid may need a tree of all its nodes.
+        plain = inputs.target.table.grid is not None and self._nodes == self._rows
+        plain &= not (spec.domains or spec.unfold or self._rejecting)
+        plain &= not any(s.max_per_octant or s.min_samples > 1 for s in searches)
+        per_node = (100 if plain else 190) + (40 if spec.trend else 0)
+        samples, per_row = len(inputs.samples), 16 if spec.is_upscaled else 0
+        self._held = per_node * self._nodes + per_row * self._rows + 400 * samples
+        """The bytes that a worker needs, whatever the size of a batch."""
+        self._each = 4 * (self._rows + self._nodes + samples)
+        most = max(s.build().max_samples + (s.max_nodes or 0) for s in searches)
+        self.slots = min(most, self._nodes + samples)
+
+    @property
+    def _available(self) -> float:
+        whole = self._settings.max_memory_mb * 1e6
+        return max(whole - _WORKER_BYTES, whole / 4)
+
+    @property
+    def _batch(self) -> int:
+        fitting = (self._available - self._held) // self._each
+        return int(max(min(fitting, max(_BATCH, _BATCH_VALUES // self._rows)), 1))
+
+    @property
+    def peak(self) -> int:
+        """The bytes in use while a batch is drawn."""
+        return self._held + self._each * min(self._batch, self._inputs.setup.realizations)
+
+    def check(self) -> None:
+        """Refuse a target on which not even one realization fits."""
+        if (excess := (self._held + self._each) / self._available) <= 1:
+            return
+        target, grid = self._inputs.target, self._inputs.target.table.grid
+        remedy = "Split the target"
+        if grid:
+            axes = sum(count > 1 for count in grid.count)
+            scale = 1.02 * excess ** (1 / max(axes, 1))
+            sizes = (s * scale if n > 1 else s for s, n in zip(grid.size, grid.count, strict=True))
+            remedy = f"Use blocks of at least {' x '.join(map(_rounded_up, sizes))}, or less volume"
+        raise Invalid(
+            f"One realization of {self._rows:,} {target.noun}s needs about"
+            f" {(self._held + self._each + _WORKER_BYTES) / 1e6:,.0f} MB of memory, above"
+            f" {limit('max_memory_mb', self._settings.max_memory_mb)}. Up to"
+            f" {int(self._rows / excess):,} {target.noun}s would fit. {remedy}.",
+            "target",
+        )
+
+    def batches(self) -> list[Span]:
+        """Runs of realizations, counted from 0, that split as few paths as they can."""
+        spec = self._inputs.setup
+        together = 1 if self._rejecting else min(spec.realizations_per_path or 1, spec.realizations)
+        seconds = self._nodes * (seconds_per_node(self.slots) + together * _SECONDS_PER_VALUE)
+        seconds = seconds * (_REJECTION_COST if self._rejecting else 1) + _SECONDS_PER_PATH
+        batches = []
+        for first, last in divide(math.ceil(spec.realizations / together), seconds):
+            run = Span(first * together, min(last * together, spec.realizations))
+            batches += run.split(math.ceil(run.size / self._batch))
+        return batches
+
+    def chunks(self, rows: int, statistics: int) -> list[Span]:
+        """Runs of a result's rows whose realizations are read back together, for so many
+        columns of `statistics`."""
+        values = rows * (self._inputs.setup.realizations + 3 * statistics)
+        count = math.ceil(values / min(_STATISTICS_VALUES, self._available / 16))
+        if values > 1e6:
+            count += count % 2  # so that two workers end together
+        return Span(0, rows).split(min(count, rows))
+
+
+def _rounded_up(length: float) -> str:
+    step = 10.0 ** (math.floor(math.log10(length)) - 1)
+    return f"{math.ceil(length / step - 1e-9) * step:.6g}"

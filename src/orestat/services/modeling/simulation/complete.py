@@ -1,0 +1,119 @@
+"""The choices that are too slow to make at submission: cell sizes, variograms and a correlation."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from orestat.core.progress import ReportProgress, stage
+from orestat.core.simulation.scoring import Scored, score
+from orestat.core.simulation.trends import rank_scores
+from orestat.services.modeling.auto_variogram import check_fittable, fit_automatically
+from orestat.services.modeling.declustering import with_cell
+from orestat.services.modeling.simulation.check import with_shaped_searches
+from orestat.services.modeling.simulation.inputs import SimulationDomain, SimulationInputs
+from orestat.services.modeling.simulation.zones import Zone, Zoning
+from orestat.services.runtime.notices import silenced, warn
+from orestat.services.specs.base import filled
+from orestat.services.specs.decluster import DeclusterSpec
+from orestat.services.specs.simulation import SimulationOverride, SimulationSetup
+from orestat.services.specs.trend import CollocatedTrend
+from orestat.services.specs.variogram import VariogramSpec
+
+Fits = dict[bytes, VariogramSpec]
+"""Models by the scores that they were fitted to, for simulations that share some."""
+
+_LEAST_FOR_OWN_FIT = 30
+
+S = TypeVar("S", bound=SimulationSetup)
+
+
+def is_automatic(spec: SimulationSetup) -> bool:
+    """Whether a checked spec may leave anything to a worker."""
+    settings: list[SimulationSetup | SimulationOverride]
+    settings = [spec, *(spec.domains.overrides.values() if spec.domains else ())]
+    weights = [getattr(own.transform, "weights", None) for own in settings]
+    has_open_cell = any(isinstance(one, DeclusterSpec) and one.cell == "auto" for one in weights)
+    has_open_model = any(own.variogram == "auto" for own in settings)
+    return has_open_cell or has_open_model or _lacks_correlation(spec)
+
+
+def _lacks_correlation(spec: SimulationSetup) -> bool:
+    return isinstance(spec.trend, CollocatedTrend) and spec.trend.correlation is None
+
+
+def complete_simulation(
+    spec: S, load: Callable[[], SimulationInputs], report_progress: ReportProgress, fits: Fits
+) -> S:
+    """`load` gives the inputs of the spec, if they are needed."""
+    if not is_automatic(spec):
+        return spec
+    with silenced():
+        inputs = load()
+    for domain in inputs.domains:
+        transform = domain.transform
+        if not (domain.samples and transform and transform.of_samples):
+            continue
+        if isinstance(cells := transform.weights, DeclusterSpec) and cells.cell == "auto":
+            cells = with_cell(cells, domain.merged, stage(report_progress, 0, 0))
+            spec = _set(spec, domain, transform=transform.replace(weights=cells))
+    if not (_lacks_correlation(spec) or any(d.variogram == "auto" for d in inputs.domains)):
+        return spec
+    zones = Zoning(replace(inputs, setup=spec)).zones
+    scored = [score(zone.nodes, zone.data, zone.transform, zone.trend) for zone in zones]
+    for own, zone in enumerate(zones):
+        report_progress(0)
+        if zone.domain.variogram == "auto":
+            spec = _set(spec, zone.domain, variogram=_fit(zones, scored, own, fits))
+    if spec.trend and _lacks_correlation(spec):
+        spec = spec.replace(trend=spec.trend.replace(correlation=_correlation(zones, scored)))
+    return with_shaped_searches(spec, inputs.is_2d)
+
+
+def _set(spec: S, domain: SimulationDomain, **settings: object) -> S:
+    if spec.domains is None:
+        return spec.replace(**settings)
+    own = spec.domains.overrides.get(domain.name, domain.override).replace(**settings)
+    overrides = spec.domains.overrides | {domain.name: own}
+    return spec.replace(domains=spec.domains.replace(overrides=overrides))
+
+
+def _fit(zones: list[Zone], scored: list[Scored], own: int, fits: Fits) -> VariogramSpec:
+    """A model of what one of the zones simulates. One of plain scores is scaled to a sill of 1."""
+    zone, is_2d = zones[own], zones[own].inputs.is_2d
+    groups = [
+        other.domain.merged.with_values(found.scores[: len(other.domain.merged)])
+        for other, found in zip(zones, scored, strict=True)
+    ]
+    samples, field = groups[own], f"The variogram{zone.domain.suffix}"
+    if len(zones) > 1 and len(samples) < _LEAST_FOR_OWN_FIT:
+        detail = f"{field} is that of all domains together, since it has too few samples."
+        warn("variogram_pooled", detail, len(samples))
+        samples = groups[0].followed_by(groups[1:])
+    if np.ptp(samples.values) < 1e-9:  # the reference explains every sample
+        return VariogramSpec(nugget=1e-12).checked(is_2d, "variogram")
+    if (key := samples.xyz.tobytes() + samples.values.tobytes()) not in fits:
+        check_fittable(samples.xyz, samples.values, zone.domain.field("variogram"))
+        given = samples.xyz, samples.values, samples.holes
+        fits[key] = fit_automatically(*given, is_2d, field)
+    if zone.transform is None or len(scored[own].shift):
+        return fits[key]
+    return VariogramSpec.of(fits[key].build().standardized(), is_2d)
+
+
+def _correlation(zones: list[Zone], scored: list[Scored]) -> float:
+    """Between the scores of the samples and of the reference there, pooled over the domains."""
+    moments = np.zeros((2, 2))
+    for zone, found in zip(zones, scored, strict=True):
+        own, weights = slice(len(zone.data.weights)), zone.data.weights
+        pair = found.scores[own], rank_scores(filled(zone.reference))[found.beside[own]]
+        moments += len(weights) * np.cov(pair, aweights=weights, ddof=0)
+    spread = np.sqrt(moments[0, 0] * moments[1, 1])
+    correlation = round(float(moments[0, 1] / spread), 4) if spread > 1e-12 else 0.0
+    detail = (
+        f"trend.correlation was set to {correlation:g}, as found at the samples. That overstates"
+        " it if the reference was estimated from the same samples."
+    )
+    warn("correlation_from_samples", detail)
+    return correlation

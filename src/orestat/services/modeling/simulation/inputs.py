@@ -1,0 +1,131 @@
+"""A simulation's stored inputs: its target, and the samples and settings of each domain."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from orestat.core.arrays import Flags, Floats
+from orestat.services.data.catalog import Catalog
+from orestat.services.data.selection import Chunk
+from orestat.services.modeling.domains import Domain, PerDomain, divide_samples, domain_names
+from orestat.services.modeling.inputs import Inputs, load_inputs
+from orestat.services.modeling.samples import SampleSet
+from orestat.services.runtime.notices import silenced
+from orestat.services.runtime.settings import Settings
+from orestat.services.specs.base import filled
+from orestat.services.specs.simulation import SimulationOverride, SimulationSearch, SimulationSetup
+from orestat.services.specs.transform import TransformSpec
+from orestat.services.specs.variogram import VariogramChoice
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulationDomain(Domain):
+    variogram: VariogramChoice
+    search: SimulationSearch
+    transform: TransformSpec | None
+    override: SimulationOverride
+
+    def field(self, setting: str) -> str:
+        """Where in the spec one of its settings is given."""
+        is_own = getattr(self.override, setting) is not None
+        return f"domains.overrides.{self.name}.{setting}" if is_own else setting
+
+    @cached_property
+    def merged(self) -> SampleSet:
+        """Its own samples, with duplicates averaged."""
+        with silenced():
+            return self.samples.merged()
+
+
+@dataclass(frozen=True, slots=True)
+class Holdout:
+    """What a validation changes in a simulation's inputs."""
+
+    hidden: Flags | None = None
+    """Rows of the dataset that must play no role."""
+    wanted: Flags | None = None
+    """The only rows of the target to simulate."""
+    reference: Callable[[], Floats] | None = None
+    """What replaces the trend's column."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulationInputs(Inputs):
+    setup: SimulationSetup
+    holdout: Holdout
+
+    @classmethod
+    def load(
+        cls,
+        setup: SimulationSetup,
+        catalog: Catalog,
+        settings: Settings,
+        holdout: Holdout | None = None,
+    ) -> Self:
+        holdout = holdout or Holdout()
+        inputs = load_inputs(
+            catalog,
+            settings,
+            setup,
+            setup.target,
+            unfold=setup.unfold,
+            length_unit=setup.length_unit,
+        )
+        if holdout.hidden is not None:
+            inputs = replace(inputs, samples=inputs.samples[~holdout.hidden[inputs.samples.rows]])
+        return cls(**vars(inputs), setup=setup, holdout=holdout)
+
+    @cached_property
+    def domains(self) -> PerDomain[SimulationDomain]:
+        """Those that have samples of their own, or in an unconditional simulation, targets."""
+        with silenced():
+            return self.divide()
+
+    def divide(self) -> PerDomain[SimulationDomain]:
+        """The same, with the warnings of it."""
+        spec = self.setup.domains
+        if self.samples or spec is None:
+            divided = divide_samples(self.samples, spec, self.setup.cap)
+            domains = [domain for domain in divided if domain.samples or not self.samples]
+        else:
+            names = domain_names(self.target.table.read(filled(spec.target_column)))
+            domains = [Domain(name=name, samples=self.samples) for name in names]
+        by_name = {domain.name: self._with_settings(domain) for domain in domains}
+        return PerDomain(by_name, spec.target_column if spec else None)
+
+    def _with_settings(self, domain: Domain) -> SimulationDomain:
+        setup = self.setup
+        own = setup.domains.overrides.get(domain.name) if setup.domains else None
+        own = own or SimulationOverride()
+        transform = setup.transform if own.transform is None else own.transform
+        return SimulationDomain(
+            **vars(domain),
+            variogram=own.variogram or setup.variogram,
+            search=own.search or setup.search,
+            transform=TransformSpec() if transform is True else transform or None,
+            override=own,
+        )
+
+    @property
+    def trend_type(self) -> str | None:
+        return self.setup.trend.type if self.setup.trend else None
+
+    def chunks(self) -> Iterator[Chunk]:
+        wanted = self.holdout.wanted
+        for chunk in self.target.chunks():
+            yield chunk if wanted is None else chunk.only(wanted[chunk.span.slice])
+
+    def reference(self, chunk: Chunk) -> Floats:
+        """The trend at some rows of the target."""
+        if self.holdout.reference:
+            return self.holdout.reference()[chunk.span.slice]
+        return chunk.numbers(filled(self.setup.trend).reference)
+
+    @cached_property
+    def selected(self) -> int:
+        if self.holdout.wanted is None:
+            return self.target.count()
+        return sum(int(np.count_nonzero(chunk.selected)) for chunk in self.chunks())

@@ -1,0 +1,164 @@
+"""The settings of a simulation, as the jobs that draw realizations take them."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PrivateAttr, StrictBool, model_validator
+
+from orestat.core.simulation.neighbors import Neighborhood
+from orestat.services.specs.base import Count, Name, Number, Seed, Spec
+from orestat.services.specs.domains import DomainsSpec
+from orestat.services.specs.references import TableId
+from orestat.services.specs.search import SearchSpec
+from orestat.services.specs.target import TargetSpec
+from orestat.services.specs.transform import TransformChoice, TransformSpec
+from orestat.services.specs.trend import TrendSpec
+from orestat.services.specs.unfold import UnfoldSpec
+from orestat.services.specs.variogram import VariogramChoice
+from orestat.services.specs.where import Where
+
+Levels = Annotated[
+    int, Field(strict=True, ge=0, le=10), BeforeValidator(lambda v: 0 if v is False else v)
+]
+_ESTIMATION_ONLY = {"max_per_hole": None, "min_holes": 1, "high_grade": None}
+
+
+class SimulationSearch(SearchSpec, title="SimulationSearch"):
+    """Which samples and simulated nodes inform a node: the nearest by distance in an ellipsoid."""
+
+    min_samples: Count = 1
+    """Above 1, a node with fewer samples in the search is not simulated. At 1, every node is."""
+    max_nodes: Count | None = None
+    """Take up to this many simulated nodes, apart from `max_samples` samples. Default: both count
+    toward `max_samples`."""
+    max_per_octant: Count | None = None
+    """The most from each octant between the ellipsoid's axes; quadrant, in 2-D. Default: no
+    limit, which is several times faster."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_rules_for_samples(cls, value: Any) -> Any:
+        """A search copied from an estimation may spell out rules that it does not use."""
+        if not isinstance(value, dict):
+            return value
+        for name, unused in _ESTIMATION_ONLY.items():
+            if value.get(name, unused) != unused:
+                raise ValueError(
+                    f"{name} is for estimation: most of a node's neighbors are simulated nodes."
+                    " Remove it. max_per_octant and cap serve similar ends."
+                )
+        return {name: given for name, given in value.items() if name not in _ESTIMATION_ONLY}
+
+    def neighborhood(self) -> Neighborhood:
+        return Neighborhood(self.build(), self.max_nodes, self.max_per_octant)
+
+
+def _one_search(value: Any) -> Any:
+    if isinstance(value, list):
+        if len(value) != 1:
+            raise ValueError(
+                "Passes are for estimation: a path visits each node once, and its multigrid does"
+                " the work of a wider pass. Give one search, such as the widest."
+            )
+        value = value[0]
+    return {"max_samples": "all"} if value == "all" else value
+
+
+SearchChoice = Annotated[
+    SimulationSearch,
+    BeforeValidator(_one_search, json_schema_input_type=SimulationSearch | Literal["all"]),
+]
+
+
+class SimulationOverride(Spec):
+    """The settings of one domain. Each defaults to the job's."""
+
+    variogram: VariogramChoice | None = None
+    """The variogram of the domain's normal scores. Default: the job's."""
+    search: SearchChoice | None = None
+    """Its search. Default: the job's."""
+    transform: TransformChoice | None = None
+    """Its weights, tails or distribution. Default: the job's."""
+    cap: Number | None = None
+    """Its cap, in the variable's unit. Default: the job's."""
+
+    _has_two_variograms: bool = PrivateAttr(False)
+
+    @property
+    def has_two_variograms(self) -> bool:
+        """Whether it was written with `method.variogram` too, which `variogram` hides."""
+        return self._has_two_variograms
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _variogram_of_a_method(cls, value: Any, validate: Callable[[Any], Self]) -> Self:
+        """Estimation nests it as `method.variogram`."""
+        if not (isinstance(value, dict) and isinstance(method := value.get("method"), dict)):
+            return validate(value)
+        rest = {name: given for name, given in value.items() if name != "method"}
+        given = {name: setting for name, setting in rest.items() if setting is not None}
+        override = validate(rest | method | given)
+        override._has_two_variograms = bool(method.get("variogram")) and "variogram" in given
+        return override
+
+
+class SimulationDomains(DomainsSpec[SimulationOverride]):
+    """Each domain is simulated apart, with the distribution of its own samples."""
+
+
+class SimulationSettings(Spec):
+    """How to draw realizations."""
+
+    variogram: VariogramChoice = "auto"
+    """Of the normal scores, with a sill near 1: a model, {job} of a variogram job with
+    `transform: normal_score`, or "auto" (the default) to fit one to the samples."""
+    search: SearchChoice = SimulationSearch()
+    """Or "all". Default: the nearest 24 samples and nodes in the shape of the variogram, at any
+    distance."""
+    realizations: Count = 100
+    """How many to draw."""
+    seed: Seed | None = None
+    """The same seed gives the same realizations. Default: a new one."""
+    realizations_per_path: Count | None = None
+    """How many realizations share a random path, and so the cost of its kriging. Default: 100, or
+    1 with rejection, where sharing saves nothing."""
+    transform: TransformChoice = TransformSpec()
+    """The normal-score transform, or false to simulate the values as they are, about a mean of 0.
+    Default: the samples' distribution with equal weights, and tails that end at their extremes."""
+    kriging: Literal["simple", "ordinary"] = "simple"
+    """Ordinary kriging follows local means, and tends to widen the histogram."""
+    multigrid: Levels = 3
+    """How many coarser grids the path visits first, each twice as wide as the next. 0 for none."""
+    assign_to_nodes: StrictBool = True
+    """Move to each block's node the nearest sample inside it, which is faster. If false, samples
+    stay where they are."""
+    trend: TrendSpec | None = None
+    """A reference that realizations follow: {type, reference}. Default: none."""
+
+
+class SimulationSetup(SimulationSettings):
+    """What to draw realizations of, and where."""
+
+    dataset: TableId | None = None
+    """The id of the dataset that holds the samples. Default: none, and the simulation is
+    unconditional."""
+    variable: Name | None = None
+    """The column to simulate, in any letter case that is unambiguous. No default: it is required
+    with `dataset`."""
+    where: Where = {}
+    """Use only the rows that meet every condition: for each column a value, a list or {min,
+    max}."""
+    cap: Number | None = None
+    """Values above this are lowered to it, in the variable's unit. Default: no cap."""
+    target: TargetSpec
+    """Where to simulate: the centroids of a {grid} or {block_model}, or a {dataset}'s points."""
+    domains: SimulationDomains | None = None
+    """Simulate each domain apart. Default: all is one domain."""
+    unfold: UnfoldSpec | None = None
+    """Measure z from a surface. Default: z as it is."""
+    length_unit: Literal["m", "ft"] | None = None
+    """The unit of an unconditional simulation's new grid. Default: that of the inputs, or m."""
+
+    @property
+    def is_upscaled(self) -> bool:
+        return False
