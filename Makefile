@@ -3,7 +3,7 @@ PYTHON ?= python3
 UV := .tools/bin/uv
 RUN := $(UV) run --frozen --python "$$(.tools/bin/python -c 'import sys; print(sys._base_executable)')"
 
-.PHONY: demo serve test check benchmark
+.PHONY: demo serve quick test coverage check benchmark
 
 demo: $(UV)
 	$(RUN) --no-dev orestat demo
@@ -11,10 +11,21 @@ demo: $(UV)
 serve: $(UV)
 	$(RUN) --no-dev orestat serve
 
+# For use between commits: the numerics, the readers, and each kind of job once.
+quick: $(UV)
+	$(RUN) pytest --numprocesses 2 --dist loadfile -m quick
+
 # The tests start hundreds of processes, and much of their time is spent waiting for those.
 test: $(UV)
 	$(RUN) python -m compileall -q src
 	$(RUN) pytest --numprocesses 3 --dist loadfile
+
+# It counts the lines that the servers and workers run too.
+coverage: $(UV)
+	$(RUN) coverage erase
+	$(RUN) coverage run -m pytest --numprocesses 3 --dist loadfile
+	$(RUN) coverage combine --quiet
+	$(RUN) coverage report
 
 check: $(UV)
 	$(RUN) ruff check .

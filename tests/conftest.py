@@ -7,6 +7,22 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+QUICK = (
+    "tests/core/",
+    "tests/services/test_modeling.py",
+    "tests/services/test_tables.py",
+    "tests/releases/test_promises.py::test_a_stored_spec_gives_the_same_numbers",
+    "tests/releases/test_promises.py::test_every_route",
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.startswith(QUICK):
+            item.add_marker("quick")
+
+
 @pytest.fixture(scope="session")
 def service(tmp_path_factory):
     """The `orestat serve` that tests share. A test that breaks something starts its own."""

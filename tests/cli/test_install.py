@@ -9,10 +9,16 @@ import zipfile
 
 import pytest
 
+from tests.client import lacking
 from tests.service import ROOT, environment
 
 UV = shutil.which("uv", path=ROOT / ".tools/bin") or shutil.which("uv")
-pytestmark = pytest.mark.skipif(UV is None, reason="uv is not installed: use `make test`")
+
+
+@pytest.fixture(autouse=True)
+def _needs_uv():
+    if UV is None:
+        lacking("uv is not installed: use `make test`")
 
 
 def call(*command, **options):

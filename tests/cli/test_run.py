@@ -126,12 +126,48 @@ def test_yaml_means_what_a_geologist_meant(tmp_path, encoding):
     assert YamlFile(path).value == {"a": 45, "b": 1000, "c": "NO", "7": "Carvão"}
 
 
+def designed_holes_beat_random_ones(results):
+    gains = {r["design"]: r["variance_reduction"] for r in results["strong_anisotropy"]["rows"]}
+    assert gains["mean_variance"] == max(gains.values()) > gains["random"] > 0
+
+
+def no_interpolator_is_much_better_than_kriging(results):
+    for result in results.values():
+        errors = {name: scores["common_rmse"] for name, scores in result["candidates"].items()}
+        assert len(errors) == 4 and 0 < errors["kriging"] < 1.1 * min(errors.values())
+
+
+def wider_patterns_have_more_error(results):
+    for pattern in ("square", "triangular"):
+        errors = [row["volume_error"] for row in results[pattern]["rows"]]
+        assert 0 < errors[0] < errors[-1] < 0.5 and errors == sorted(errors)
+
+
+def simulations_follow_the_hidden_holes(results):
+    for scores in results["comparison"]["candidates"].values():
+        assert scores["r2"] > 0.1 and scores["slope"] > 0.3
+
+
+def the_model_has_the_mean_of_its_samples(results):
+    summary = results["copper"]["summary"]
+    assert summary["mean_estimate"] == approx(summary["nearest_neighbor_mean"], rel=0.1)
+
+
+CLAIMS = {
+    "anisotropy": designed_holes_beat_random_ones,
+    "laterite_methods": no_interpolator_is_much_better_than_kriging,
+    "laterite_spacing": wider_patterns_have_more_error,
+    "porphyry_trend": simulations_follow_the_hidden_holes,
+    "wolfpass": the_model_has_the_mean_of_its_samples,
+}
+
+
 @pytest.mark.parametrize(
     "example",
     [path for path in sorted(ROOT.glob("examples/*.yaml")) if path.stem != "babbitt"],  # see below
     ids=lambda path: path.stem,
 )
-def test_an_example_runs_at_a_small_size(service, example, tmp_path):
+def test_an_example_shows_its_point_at_a_small_size(service, example, tmp_path):
     if "shared/data" in (text := example.read_text()):
         shared("data")
     else:
@@ -147,6 +183,8 @@ def test_an_example_runs_at_a_small_size(service, example, tmp_path):
         (example := tmp_path / example.name).write_text(text)
     result = orestat("run", example, "--out", tmp_path / "out", "--url", service.url)
     assert result.returncode == 0, result.stderr
+    saved = {name: tmp_path / f"out/{name}.json" for name in YamlFile(example).value["jobs"]}
+    CLAIMS[example.stem]({name: json.loads(f.read_text())["result"] for name, f in saved.items()})
 
 
 def test_babbitt_goes_from_its_tables_to_a_model_inside_its_solid(service, tmp_path):

@@ -4,6 +4,7 @@ import csv
 import gzip
 import io
 import json
+import re
 import zipfile
 from functools import cache
 from itertools import pairwise
@@ -229,12 +230,40 @@ def damage(what, rng):
 DAMAGE = [*TABLES, "gzip", "utf-16", "geoeas", "json", "parquet", "xlsx", "sheets", "omf", "omf index"]  # fmt: skip
 
 
+def attempt(files):
+    """What was read, or None if it was refused, with a cause and a remedy."""
+    try:
+        return read(**files)
+    except ServiceError as error:
+        code, detail = error.code, str(error)
+    assert code in ("invalid", "too_large") and len(detail.split()) > 5
+    assert not re.search(r"Traceback|object at 0x|\b[A-Z]\w+Error\b", detail)
+    return None
+
+
 @pytest.mark.parametrize("what", DAMAGE)
 def test_random_damage_is_read_or_refused_and_never_crashes(what):
-    refusals = 0
-    for seed in [*range(30), 335, 1210]:  # pyarrow once raised a KeyError, and aborted, at these
-        try:
-            read(**damage(what, np.random.default_rng(seed)))
-        except ServiceError:
-            refusals += 1
-    assert refusals
+    seeds = [*range(30), 335, 1210]  # pyarrow once raised a KeyError, and aborted, at these two
+    outcomes = [attempt(damage(what, np.random.default_rng(seed))) for seed in seeds]
+    accepted = [outcome for outcome in outcomes if outcome]
+    assert len(accepted) < len(outcomes)
+    assert all(np.isfinite(xyz).all() and len(xyz) for xyz, _ in accepted)
+    if what in ("gzip", "xlsx"):  # their checksums leave no excuse for other numbers
+        assert all(outcome == read(file=sound(what)) for outcome in accepted)
+
+
+@pytest.mark.parametrize("what", TABLES)
+def test_damage_to_one_hole_changes_no_other(what):
+    def rows_of_b(outcome):
+        xyz, columns = outcome
+        rows = zip(columns["hole"], xyz, columns["Cu"], strict=True)
+        return [(place, grade and float(grade)) for hole, place, grade in rows if hole == "B"]
+
+    files, compared = plain(TABLES), 0
+    header, first, rest = files[what].split(b"\n", 2)
+    for seed in range(60):
+        line = damaged(first, np.random.default_rng(seed))
+        if outcome := attempt(files | {what: b"\n".join([header, line, rest])}):
+            assert rows_of_b(outcome) == rows_of_b(read(**files)), line
+            compared += 1
+    assert compared >= 5

@@ -3,13 +3,14 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.client import lacking
 from tests.web.visitor import PATIENCE_MS, Visitor
 
 
 @pytest.fixture(scope="module")  # Playwright holds this thread's event loop while it runs
 def browser():
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed: apt-get install chromium")
+        lacking("Chromium is not installed: apt-get install chromium")
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium)

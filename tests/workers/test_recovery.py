@@ -5,6 +5,7 @@ import signal
 import psutil
 import pytest
 import redis
+from pytest import approx
 
 from orestat.services.runtime.broker import Broker
 from tests.cases import slow_job
@@ -16,6 +17,11 @@ def undisturbed(api):
     """The result on the shared service, which has other numbers of workers and threads."""
     job = api.run(slow_job(api, layers=20))
     return job["result"]["summary"], api.get(f"{api.path(job)}/data").content
+
+
+OTHERS = "pg_stat_activity WHERE backend_type = 'client backend' AND pid != pg_backend_pid()"
+AT_WORK = f"{OTHERS} AND state = 'active'"
+IN_TRANSACTION = f"{OTHERS} AND state != 'idle'"
 
 
 def wipe_broker(service):
@@ -36,15 +42,22 @@ def kill_family(service, word):
 
 def pause_pool_past_its_lease(service):
     (process,) = service.part("worker").children()
-    while True:
+
+    def holds_a_part_and_no_lock():
+        """Inside a transaction it would keep its part until Postgres ends the connection."""
         process.send_signal(signal.SIGSTOP)
-        # Inside a transaction it would hold the lease until Postgres ends the connection.
-        busy = service.count("pg_stat_activity WHERE state = 'idle in transaction'")
-        if service.count("parts WHERE state = 'running'") and not busy:
-            break
+        eventually(lambda: process.status() == psutil.STATUS_STOPPED)
+        eventually(lambda: not service.count(AT_WORK))  # what it sent before it stopped
+        if service.count("parts WHERE state = 'running'") and not service.count(IN_TRANSACTION):
+            return True
         process.send_signal(signal.SIGCONT)
-    eventually(lambda: not service.count("parts WHERE state = 'running'"))
-    process.send_signal(signal.SIGCONT)
+        return False
+
+    eventually(holds_a_part_and_no_lock)
+    try:
+        eventually(lambda: not service.count("parts WHERE state = 'running'"))
+    finally:
+        process.send_signal(signal.SIGCONT)
 
 
 FAULTS = {
@@ -92,12 +105,15 @@ def test_a_job_goes_on_after_a_fault_and_has_the_same_bits(fragile, undisturbed,
     assert_resumed(fragile, job, chunks, undisturbed)
 
 
-def test_a_job_goes_on_after_everything_is_killed_at_once(tmp_path, undisturbed):
+def test_a_chain_goes_on_after_everything_is_killed_at_once(tmp_path, undisturbed):
     with serving(tmp_path, "--workers", 2, lease_seconds=2) as first:
         job, chunks = begin(first)
+        blocks = {"block_model": {"job": job["id"]}, "grade": "v_estimate"}
+        waiting = first.api.submit({"kind": "resources", **blocks, "unit": "ppm", "density": 2})
         kill_all([psutil.Process(first.process.pid), *first.processes()])
     with serving(tmp_path, "--workers", 1, lease_seconds=2) as second:
         assert_resumed(second, job, chunks, undisturbed)
+        assert second.api.wait(waiting)["result"]["totals"][0]["tonnes"] == approx(2 * 100**3)
 
 
 def test_a_job_is_not_finished_by_another_version(fragile):
