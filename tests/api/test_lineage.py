@@ -71,7 +71,7 @@ def test_deleting_an_estimation_changes_no_classification(api, samples, rule):
 
 
 def test_a_lineage_has_every_step_and_outlives_them(api, service, samples):
-    stored = service.count("steps")
+    stored = service.count("lineage_steps")
     fitted = api.run({"kind": "variogram", "dataset": samples, "variable": "v"})
     first = api.run(estimation(samples, box((4, 4, 2)), {"job": fitted["id"]}, name="first"))
     api.run(estimation(samples, box((2, 2, 2)), name="a side line"))
@@ -90,7 +90,7 @@ def test_a_lineage_has_every_step_and_outlives_them(api, service, samples):
         api.delete(path).raise_for_status()
     assert steps(api, second) == found
     api.delete(api.path(second)).raise_for_status()
-    assert service.count("steps") == stored + 1  # the side line's
+    assert service.count("lineage_steps") == stored + 1  # the side line's
 
 
 def test_a_job_keeps_its_request_and_names_its_inputs(api, samples):

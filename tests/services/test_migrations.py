@@ -24,13 +24,14 @@ def test_migrations_that_start_at_once_give_the_schema_in_the_code(empty):
     assert [result.returncode for result in results] == [0] * 3
     with closing(Database(empty)) as database, database.transaction() as tx:
         assert revision.stored(tx) == revision.REVISION
-        assert compare_metadata(MigrationContext.configure(tx), metadata) == []
+        context = MigrationContext.configure(tx, opts={"version_table": revision.VERSION_TABLE})
+        assert compare_metadata(context, metadata) == []
 
 
 def test_a_database_from_a_newer_release_is_refused(empty, service):
     migrate(empty)
     with closing(Database(empty)) as database, database.transaction() as tx:
-        tx.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
+        tx.exec_driver_sql("UPDATE orestat_version SET version_num = '9999'")
     with pytest.raises(Conflict, match="newer"):
         migrate(empty)
     for command in (["api", "--port", 0], ["worker"], ["keys", "list"]):

@@ -13,7 +13,7 @@ import sqlalchemy as sa
 
 from orestat.services.errors import NotFound
 from orestat.services.runtime.store import lineage
-from orestat.services.runtime.store.database import Transaction
+from orestat.services.runtime.store.database import Transaction, among, hurry
 from orestat.services.runtime.store.schema import ACTIVE, job_awaits, jobs, parts
 
 
@@ -37,7 +37,7 @@ class NamedJob:
 
 def add(tx: Transaction, job_id: UUID, awaited: Collection[UUID]) -> None:
     """The lock keeps any of them from ending between this and the commit, unnoticed."""
-    query = sa.select(jobs.c.id).where(jobs.c.id.in_(awaited)).order_by(jobs.c.serial)
+    query = sa.select(jobs.c.id).where(among(jobs.c.id, awaited)).order_by(jobs.c.serial)
     if gone := set(awaited) - set(tx.scalars(query.with_for_update(read=True, key_share=True))):
         raise NotFound(f"The job {gone.pop()} has just been deleted. Name another.")
     tx.execute(job_awaits.insert(), [{"job_id": job_id, "awaited_id": id} for id in awaited])
@@ -74,10 +74,12 @@ def ended(tx: Transaction, job_id: UUID) -> list[NamedJob]:
 
 def decided(tx: Transaction) -> list[UUID]:
     """The waiting jobs whose inputs have all ended, or of which one did not succeed."""
+    hurry(tx)
     status, job_id = job_awaits.c.status, job_awaits.c.job_id
+    first_part = sa.select(parts.c.number).where(parts.c.job_id == job_id).limit(1)
     query = (
         sa.select(job_id)
-        .where(~sa.exists().where(parts.c.job_id == job_id))
+        .where(first_part.scalar_subquery().is_(None))
         .group_by(job_id)
         .having(sa.func.bool_and(status.is_not(None)) | sa.func.bool_or(status != "succeeded"))
     )

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from orestat.core.series import Series
 from orestat.services.errors import NotFound
-from orestat.services.runtime.store.database import Transaction, binary_cursor
+from orestat.services.runtime.store.database import Transaction, among, binary_cursor
 from orestat.services.runtime.store.meanings import Meaning
 from orestat.services.runtime.store.schema import columns, table_columns
 
@@ -181,7 +181,7 @@ _SEAL = sa.text("""
 def seal(tx: Transaction, ids: Sequence[UUID], rows: int) -> None:
     """Check that the columns are whole, record their statistics, and keep them for good."""
     if not rows:
-        empty = columns.update().where(columns.c.id.in_(ids))
+        empty = columns.update().where(among(columns.c.id, ids))
         tx.execute(empty.values(draft_of=None, rows=0, missing=0))
     elif ids and tx.execute(_SEAL, {"ids": list(ids), "rows": rows}).rowcount != len(ids):
         raise RuntimeError(f"a column does not have the {rows} rows of its table")
@@ -243,13 +243,13 @@ def _gone(column: Column) -> NotFound:
 
 def lock(tx: Transaction, ids: Sequence[UUID]) -> None:
     """Make those who drop tables that share these columns take turns, so the last one sweeps."""
-    query = sa.select(columns.c.id).where(columns.c.id.in_(ids)).order_by(columns.c.id)
+    query = sa.select(columns.c.id).where(among(columns.c.id, ids)).order_by(columns.c.id)
     tx.execute(query.with_for_update(key_share=True))
 
 
 def drop_unused(tx: Transaction, ids: Sequence[UUID]) -> None:
     used = sa.exists().where(table_columns.c.column_id == columns.c.id)
-    tx.execute(columns.delete().where(columns.c.id.in_(ids), ~used))
+    tx.execute(columns.delete().where(among(columns.c.id, ids), ~used))
 
 
 def drop_drafts(tx: Transaction, job_id: UUID) -> None:

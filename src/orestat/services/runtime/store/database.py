@@ -4,10 +4,11 @@ import copy
 import json
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from typing import Any, Self, TypeAlias
+from uuid import UUID
 
 import psycopg
 import sqlalchemy as sa
@@ -18,13 +19,22 @@ from orestat.services.errors import DiskFull, Invalid, Unavailable
 Transaction: TypeAlias = sa.Connection
 
 _NETWORK = {
-    "connect_timeout": 2,
+    "connect_timeout": "2",
     # A server whose machine has vanished closes nothing. These give up on it after about 10 s.
-    "keepalives_idle": 5,
-    "keepalives_interval": 1,
-    "keepalives_count": 5,
-    "tcp_user_timeout": 10_000,
+    "keepalives_idle": "5",
+    "keepalives_interval": "1",
+    "keepalives_count": "5",
+    "tcp_user_timeout": "10000",
 }
+"""Unless the URL says otherwise."""
+_SESSION = """
+    SELECT set_config('idle_in_transaction_session_timeout', %s, false),
+        set_config('TimeZone', 'UTC', false), set_config('jit', 'off', false),
+        set_config('enable_seqscan', 'off', false)
+"""
+"""Every query of ours has an index. But a table such as `parts` is often empty when a statement or
+a foreign key's check is planned, and Postgres would go on scanning it once it is large."""
+_PROMPT_SECONDS = 5
 
 
 _FRESH_SECONDS = 0.1
@@ -40,13 +50,13 @@ class Database:
 
     def __init__(self, url: str, patience: float = 60) -> None:
         self._workspace: str | None = None
+        parsed = _parse(url).set(drivername="postgresql+psycopg")
         self._engine = sa.create_engine(
-            _parse(url).set(drivername="postgresql+psycopg"),
+            parsed.update_query_dict({**_NETWORK, **parsed.query, "client_encoding": "utf8"}),
             pool_size=8,
             max_overflow=8,
             json_serializer=partial(json.dumps, allow_nan=False),
             hide_parameters=True,  # or an error would carry users' data into the log
-            connect_args=_NETWORK,
         )
 
         self._autocommitting = self._engine.execution_options(isolation_level="AUTOCOMMIT")
@@ -56,11 +66,8 @@ class Database:
 
         @sa.event.listens_for(self._engine, "connect")
         def configure(connection: psycopg.Connection[Any], _: object) -> None:
-            connection.execute(
-                "SELECT set_config('idle_in_transaction_session_timeout', %s, false),"
-                " set_config('TimeZone', 'UTC', false), set_config('jit', 'off', false)",
-                [f"{patience * 1000:.0f}"],
-            )
+
+            connection.execute(_SESSION, [f"{patience * 1000:.0f}"])
             connection.commit()
 
     def _ping_if_idle(self, connection: Any, entry: ConnectionPoolEntry, _: object) -> None:
@@ -95,11 +102,16 @@ class Database:
             cause = getattr(error, "orig", error)
             if isinstance(cause, psycopg.errors.UndefinedTable):
                 raise Unavailable(
-                    "The database has no tables yet. Run `orestat migrate`."
+                    "The database's tables are missing or out of date. Run `orestat migrate`."
                 ) from error
             if isinstance(cause, psycopg.errors.DiskFull):
                 raise DiskFull(
                     "The database's disk is full, and nothing was stored. Delete data or add space."
+                ) from error
+            if isinstance(cause, psycopg.errors.UntranslatableCharacter):
+                raise Invalid(
+                    "A name has a letter that the database's encoding lacks. Leave it out, or"
+                    " move the data to a database in UTF8 with `orestat backup` and `restore`."
                 ) from error
             if isinstance(cause, psycopg.errors.ProgramLimitExceeded):  # no retry would pass
                 raise
@@ -110,7 +122,7 @@ class Database:
     def connection_arguments(self) -> dict[str, Any]:
         """What psycopg needs to open a connection outside the pool."""
         arguments = self._engine.dialect.create_connect_args(self._engine.url)[1]
-        return {key: value for key, value in arguments.items() if key != "context"} | _NETWORK
+        return {key: value for key, value in arguments.items() if key != "context"}
 
     def after_fork(self) -> None:
         """Forget the parent's connections without closing them under it."""
@@ -137,6 +149,20 @@ def _parse(url: str) -> sa.URL:
             "ORESTAT_DATABASE_URL must look like postgresql://user:password@host/database."
         )
     return parsed
+
+
+def hurry(tx: Transaction) -> None:
+    """For a transaction that recurs, and that may be lost or fail, since it is then repeated. It
+    does not wait for the disk, and no statement of it can hold up the service for long."""
+    tx.exec_driver_sql(
+        "SELECT set_config('synchronous_commit', 'off', true),"
+        f" set_config('statement_timeout', '{_PROMPT_SECONDS}s', true)"
+    )
+
+
+def among(column: sa.ColumnElement[Any], ids: Iterable[UUID]) -> sa.ColumnElement[bool]:
+    """IN would send a parameter for each id, and a statement takes at most 65,535."""
+    return column == sa.any_(sa.literal(list(ids), sa.ARRAY(sa.Uuid)))
 
 
 def workspace_of(tx: Transaction) -> str:

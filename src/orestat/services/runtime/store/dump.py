@@ -1,4 +1,4 @@
-"""Whole SQL tables to and from streams, in the binary format of COPY."""
+"""Our SQL tables to and from streams, in the binary format of COPY. No other table is touched."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,12 +6,21 @@ from typing import IO
 
 import sqlalchemy as sa
 from psycopg import sql
+from psycopg.errors import DependentObjectsStillExist
 from sqlalchemy.dialects import postgresql
 
+from orestat.services.errors import Conflict
 from orestat.services.runtime.store.database import Transaction, binary_cursor
-from orestat.services.runtime.store.schema import jobs, keys, parts, steps, tables
-
-_PASSING = ("alembic_version", "workers")
+from orestat.services.runtime.store.revision import VERSION_TABLE, exists
+from orestat.services.runtime.store.schema import (
+    jobs,
+    keys,
+    metadata,
+    parts,
+    steps,
+    tables,
+    workers,
+)
 
 
 def take_snapshot(tx: Transaction) -> None:
@@ -20,16 +29,11 @@ def take_snapshot(tx: Transaction) -> None:
     tx.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
 
 
-def _reflect(tx: Transaction) -> sa.MetaData:
-    found = sa.MetaData()
-    found.reflect(tx)
-    return found
-
-
 def table_names(tx: Transaction) -> list[str]:
-    """Those worth keeping, each after the ones that it refers to. They come from the database,
-    whose schema may be older than this code."""
-    return [table.name for table in _reflect(tx).sorted_tables if table.name not in _PASSING]
+    """Those worth keeping, each after the ones that it refers to. A schema that is older than this
+    code lacks some."""
+    names = (table.name for table in metadata.sorted_tables if table is not workers)
+    return [name for name in names if exists(tx, name)]
 
 
 def copy_out(tx: Transaction, name: str, file: IO[bytes]) -> None:
@@ -48,18 +52,27 @@ def copy_in(tx: Transaction, name: str, file: IO[bytes]) -> None:
 
 def holds_data(tx: Transaction) -> bool:
     """Nothing can be added between this answer and the end of the transaction."""
-    tx.exec_driver_sql("LOCK TABLE alembic_version, jobs, tables")
+    tx.exec_driver_sql(f"LOCK TABLE {VERSION_TABLE}, jobs, tables")
     return any(tx.scalar(sa.select(sa.exists(table.select()))) for table in (jobs, tables))
 
 
 @contextmanager
 def replacing(tx: Transaction) -> Iterator[None]:
-    """Drop the schema, for the block to build and fill again.
+    """Drop our tables, which are up to date, for the block to build and fill again.
 
     Keys outlast it, or an old backup would bring back revoked ones or open the service.
     """
     kept = [row._asdict() for row in tx.execute(keys.select())]
-    _reflect(tx).drop_all(tx)
+    try:
+        tx.exec_driver_sql(f"DROP TABLE {', '.join([*metadata.tables, VERSION_TABLE])}")
+    except sa.exc.InternalError as error:
+        if not isinstance(error.orig, DependentObjectsStillExist):
+            raise
+        raise Conflict(
+            "Another application's view or table depends on orestat's tables:"
+            f" {error.orig.diag.message_detail}. Nothing was changed. Drop that dependence, or"
+            " restore into an empty database."
+        ) from None
     yield
     if kept:
         insert = postgresql.insert(keys)

@@ -63,6 +63,8 @@ class Submission:
     jobs: Collection[UUID]
     """Those whose results it reads, or if it is not `checked`, waits for."""
     checked: bool
+    seconds: float | None
+    """The work that it is expected to take."""
 
 
 _FIELDS = [jobs.c[field.name] for field in fields(Job)]
@@ -92,6 +94,7 @@ def insert(tx: Transaction, submission: Submission) -> Job | None:
         "request": submission.request,
         "spec": submission.spec,
         "checked": submission.checked,
+        "seconds": submission.seconds,
         "inputs": [*submission.tables, *submission.jobs],
         "warnings": [warning.model_dump() for warning in distinct(submission.warnings)],
         "version": __version__,

@@ -8,7 +8,7 @@ from uuid import UUID
 import sqlalchemy as sa
 
 from orestat.services.runtime.notices import Notice
-from orestat.services.runtime.store.database import Transaction
+from orestat.services.runtime.store.database import Transaction, among
 from orestat.services.runtime.store.schema import lineages, steps
 
 
@@ -25,7 +25,7 @@ class Step:
 
 _INHERIT = sa.text("""
     INSERT INTO lineages (owner_id, step_id)
-    SELECT :owner, id FROM steps
+    SELECT :owner, id FROM lineage_steps
     WHERE id IN (SELECT step_id FROM lineages WHERE owner_id = ANY(:parents))
     ORDER BY id FOR KEY SHARE
     ON CONFLICT DO NOTHING
@@ -49,7 +49,7 @@ def add_upload(
 
 _ADD_JOB = sa.text("""
     WITH step AS (
-        INSERT INTO steps (id, job_id, kind, name, spec, warnings)
+        INSERT INTO lineage_steps (id, job_id, kind, name, spec, warnings)
         SELECT id, id, :kind, name, spec, warnings FROM jobs WHERE id = :id)
     INSERT INTO lineages (owner_id, step_id)
     SELECT owner_id, step_id
@@ -90,4 +90,4 @@ def forget(tx: Transaction, owner: UUID) -> None:
     ids = tx.scalars(own.with_for_update()).all()
     tx.execute(lineages.delete().where(lineages.c.owner_id == owner))
     in_use = sa.exists().where(lineages.c.step_id == steps.c.id)
-    tx.execute(steps.delete().where(steps.c.id.in_(ids), ~in_use))
+    tx.execute(steps.delete().where(among(steps.c.id, ids), ~in_use))

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from orestat.services.runtime.notices import Notice
 from orestat.services.runtime.store import jobs as job_store
 from orestat.services.runtime.store.changes import announce
-from orestat.services.runtime.store.database import Transaction
+from orestat.services.runtime.store.database import Transaction, among, hurry
 from orestat.services.runtime.store.schema import jobs, parts
 
 DEATHS = 3
@@ -39,7 +39,8 @@ _CLAIM = sa.text("""
         WHERE finished_at IS NULL AND id = (
             SELECT id FROM jobs
             WHERE finished_at IS NULL AND (CAST(:job AS uuid) IS NULL OR id = :job)
-                AND EXISTS (SELECT FROM parts WHERE job_id = jobs.id AND state = 'ready')
+                AND (CAST(:most_seconds AS float) IS NULL OR seconds <= :most_seconds)
+                AND (SELECT min(number) FROM parts WHERE job_id = jobs.id AND state = 'ready') >= 0
             ORDER BY coalesce(served_at, created_at - interval '2 seconds') LIMIT 1)
         RETURNING id, workspace)
     UPDATE parts SET state = 'running', lease = gen_random_uuid(),
@@ -51,19 +52,18 @@ _CLAIM = sa.text("""
 """)
 
 
-def claim(tx: Transaction, seconds: float, job_id: UUID | None = None) -> Part | None:
+def claim(
+    tx: Transaction, seconds: float, job_id: UUID | None = None, most_seconds: float | None = None
+) -> Part | None:
     """Lease the next part of one job, or else of the job that has waited longest for a worker.
 
-    A new job has a head start, so that a small one need not wait a whole round.
+    A new job has a head start, so that a small one need not wait a whole round. `most_seconds`
+    leaves out the jobs that are expected to take longer.
     """
-    _commit_lazily(tx)
-    row = tx.execute(_CLAIM, {"job": job_id, "seconds": seconds}).first()
+    hurry(tx)
+    values = {"job": job_id, "seconds": seconds, "most_seconds": most_seconds}
+    row = tx.execute(_CLAIM, values).first()
     return Part(**row._asdict()) if row else None
-
-
-def _commit_lazily(tx: Transaction) -> None:
-    """Don't wait for the disk. If a crash takes this transaction back, a part just runs again."""
-    tx.exec_driver_sql("SET LOCAL synchronous_commit = off")
 
 
 def _update(tx: Transaction, part: Part, **values: Any) -> None:
@@ -77,7 +77,7 @@ def _update(tx: Transaction, part: Part, **values: Any) -> None:
 
 
 def renew(tx: Transaction, part: Part, seconds: float, progress: float) -> None:
-    _commit_lazily(tx)
+    hurry(tx)
     until = sa.func.clock_timestamp() + sa.func.make_interval(0, 0, 0, 0, 0, 0, float(seconds))
     _update(tx, part, lease_until=until, progress=progress)
     if part.step == "work":
@@ -88,8 +88,8 @@ def close(
     tx: Transaction, part: Part, tally: str | None = None, warnings: Sequence[Notice] = ()
 ) -> None:
     """Mark a part done. What it wrote must be stored in this transaction, after this call."""
-    if part.step != "finish":
-        _commit_lazily(tx)
+    if part.step != "finish":  # if a crash takes this back, the part just runs again
+        tx.exec_driver_sql("SET LOCAL synchronous_commit = off")
     told = [warning.model_dump() for warning in warnings]
     _update(tx, part, state="done", lease=None, lease_until=None, tally=tally, warnings=told)
 
@@ -149,22 +149,22 @@ def ready(tx: Transaction, most: int) -> int:
 
 
 def still_active(tx: Transaction, job_ids: Collection[UUID]) -> set[UUID]:
-    query = sa.select(jobs.c.id).where(jobs.c.id.in_(job_ids), jobs.c.finished_at.is_(None))
+    query = sa.select(jobs.c.id).where(among(jobs.c.id, job_ids), jobs.c.finished_at.is_(None))
     return set(tx.scalars(query))
 
 
-_EXPIRE = sa.text("""
-    UPDATE parts SET lease = NULL, lease_until = NULL, progress = 0, deaths = silent.deaths,
-        state = CASE WHEN silent.deaths < :deaths THEN 'ready' ELSE 'fatal' END
-    FROM (
-        SELECT job_id, number, deaths + CAST(
-            lease_until - make_interval(secs => :seconds) > pg_postmaster_start_time() AS integer
-        ) AS deaths
-        FROM parts WHERE state = 'running' AND lease_until < clock_timestamp()
-        FOR UPDATE SKIP LOCKED) AS silent
-    WHERE (parts.job_id, parts.number) = (silent.job_id, silent.number)
-    RETURNING parts.job_id, parts.number
+_BLAME = (
+    "CAST(lease_until - make_interval(secs => :seconds) > pg_postmaster_start_time() AS integer)"
+)
+_EXPIRE = sa.text(f"""
+    UPDATE parts SET lease = NULL, lease_until = NULL, progress = 0, deaths = deaths + {_BLAME},
+        state = CASE WHEN deaths + {_BLAME} < :deaths THEN 'ready' ELSE 'fatal' END
+    WHERE ctid = ANY(ARRAY(
+        SELECT ctid FROM parts WHERE state = 'running' AND lease_until < clock_timestamp()
+        FOR UPDATE SKIP LOCKED))
+    RETURNING job_id, number
 """)
+"""It has no join, which a plan for an empty table could make quadratic."""
 
 
 def expire_leases(tx: Transaction, seconds: float) -> list[tuple[UUID, int]]:
@@ -172,6 +172,7 @@ def expire_leases(tx: Transaction, seconds: float) -> list[tuple[UUID, int]]:
 
     A part is not blamed for a lease that was last renewed before the database restarted.
     """
+    hurry(tx)
     rows = tx.execute(_EXPIRE, {"deaths": DEATHS, "seconds": seconds})
     return [(row.job_id, row.number) for row in rows]
 

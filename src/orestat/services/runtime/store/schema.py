@@ -41,6 +41,7 @@ jobs = sa.Table(
     _required("spec", _JSON),
     _required("checked", sa.Boolean, server_default="true"),
     _required("inputs", postgresql.ARRAY(sa.Uuid), server_default="{}"),
+    sa.Column("seconds", sa.Double),  # the work that its check expected
     _required("warnings", _JSON),
     _required("version", sa.Text),
     sa.Column("result", _JSON),
@@ -182,7 +183,7 @@ job_awaits = sa.Table(  # the jobs that an unchecked job names, each with its ou
 )
 
 steps = sa.Table(  # an upload or a job, for as long as it is in some lineage
-    "steps",
+    "lineage_steps",
     metadata,
     sa.Column("id", sa.Uuid, primary_key=True),
     _required("serial", sa.BigInteger, sa.Identity()),
@@ -197,7 +198,7 @@ lineages = sa.Table(  # every step behind a table or a job
     "lineages",
     metadata,
     sa.Column("owner_id", sa.Uuid, primary_key=True),
-    sa.Column("step_id", sa.ForeignKey("steps.id"), primary_key=True, index=True),
+    sa.Column("step_id", sa.ForeignKey("lineage_steps.id"), primary_key=True, index=True),
 )
 
 workers = sa.Table(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql
 
-from orestat.services.runtime.store.database import Transaction
+from orestat.services.runtime.store.database import Transaction, hurry
 from orestat.services.runtime.store.schema import job_totals
 
 BOUNDS = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1e3, 3e3, 1e4, 3e4, math.inf)
@@ -54,4 +54,5 @@ def buckets(tx: Transaction) -> list[Bucket]:
 
 
 def load(tx: Transaction) -> Load:
+    hurry(tx)
     return Load(*tx.execute(_LOAD).one())
