@@ -110,10 +110,11 @@ class Service:
             return create_key(database, workspace, "", read_only=read_only)
 
     @contextmanager
-    def another_api(self, **settings):
+    def another_api(self, variables=(), **settings):
         """A client of one more API process, with settings of its own."""
         command = [*ORESTAT, "api", "--home", self.home, "--port", port := free_port()]
-        with running(command, env=environment(**settings)), Api(f"http://127.0.0.1:{port}") as api:
+        variables = environment(**settings) | dict(variables)
+        with running(command, env=variables), Api(f"http://127.0.0.1:{port}") as api:
             eventually(lambda: answers(api, "/healthz"))
             yield api
 

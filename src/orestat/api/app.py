@@ -15,6 +15,7 @@ from orestat.api import downloads, health, jobs, reports, tables, uploads
 from orestat.api.body_limit import BodyLimit
 from orestat.api.description import INTRODUCTION, complete_description
 from orestat.api.gate import Gate
+from orestat.api.memory import MemoryLimit
 from orestat.api.observer import Observer
 from orestat.api.page import serve_page
 from orestat.api.parameters import refuse_unknown_parameters
@@ -58,6 +59,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.include_router(health.router)
     serve_page(app)
     app.add_middleware(BodyLimit, settings=settings)
+    app.add_middleware(MemoryLimit, settings=settings)
     app.add_middleware(Gate, backend=backend)
     answer_with_problems(app)
     complete_description(app)
@@ -81,6 +83,7 @@ def run_api(settings: Settings, host: str, port: int) -> None:
         _wrapped(create_app(settings), settings),
         host=host,
         port=port,
+        workers=1,  # or uvicorn obeys WEB_CONCURRENCY, which hosts set for other servers
         log_config=None,
         access_log=False,
         server_header=False,

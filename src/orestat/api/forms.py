@@ -1,16 +1,20 @@
 """The bodies of uploads, read by hand because one route takes either a form or JSON."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from tempfile import SpooledTemporaryFile
+from typing import Any, BinaryIO, NamedTuple, cast
 
 from fastapi import HTTPException, Request
+from fastapi.concurrency import run_in_threadpool
 from pydantic import ValidationError
 from python_multipart.multipart import parse_options_header
 from starlette.datastructures import FormData, UploadFile
 from starlette.types import Message
 
 from orestat.services.errors import Invalid, suggest
+from orestat.services.runtime import memory
 from orestat.services.specs.base import Name, Spec, invalid
+from orestat.services.transfer.footprint import reading_bytes
 from orestat.services.transfer.formats.extent import check_json
 from orestat.services.transfer.formats.json_table import parse_json
 from orestat.services.transfer.formats.reader import tidy_name
@@ -72,8 +76,23 @@ async def read_form(request: Request, most: Mapping[str, int]) -> Form:
         if text:
             data = text.encode(errors="replace") if isinstance(text, str) else text
             check_json(data, request.state.backend.settings, "options")
-        contents = {field: [await file.read() for file in files] for field, files in sent.items()}
-        return Form(label, contents, text)
+        return Form(label, await run_in_threadpool(_read_all, sent), text)
+
+
+def _read_all(sent: Mapping[str, list[UploadFile]]) -> dict[str, list[bytes]]:
+    """Until there is memory to work on them, they wait on the disk."""
+    memory.claim(sum(reading_bytes(part.file) for parts in sent.values() for part in parts))
+    return {field: [part.file.read() for part in parts] for field, parts in sent.items()}
+
+
+async def read_body(request: Request) -> bytes:
+    body = UploadFile(cast(BinaryIO, SpooledTemporaryFile(max_size=1 << 20)))  # noqa: SIM115
+    try:
+        async for piece in request.stream():
+            await body.write(piece)
+        return (await run_in_threadpool(_read_all, {"body": [body]}))["body"][0]
+    finally:
+        await body.close()
 
 
 def _whole(request: Request) -> Request:

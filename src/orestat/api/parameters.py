@@ -5,12 +5,17 @@ from typing import Annotated, Any
 from uuid import UUID
 
 from fastapi import Depends, Path, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
 from fastapi.routing import APIRoute
 
 from orestat.services.errors import Invalid, suggest
+from orestat.services.runtime import memory
 from orestat.services.runtime.backend import Backend
 from orestat.services.specs.base import Name, Spec
 from orestat.services.transfer.formats.extent import check_json
+
+_SMALL_BODY, _BYTES_PER_BYTE = 1 << 16, 40
+"""A spec becomes Python objects several times over: parsed, checked, stored and sent back."""
 
 
 async def _backend(request: Request) -> Backend:
@@ -43,7 +48,10 @@ class JsonRoute(APIRoute):
 
         async def check_and_handle(request: Request) -> Response:
             if self.body_field:
-                check_json(await request.body(), request.state.backend.settings)
+                body = await request.body()
+                if len(body) > _SMALL_BODY:
+                    await run_in_threadpool(memory.claim, _BYTES_PER_BYTE * len(body))
+                check_json(body, request.state.backend.settings)
             return await handle(request)
 
         return check_and_handle

@@ -46,7 +46,7 @@ async def create_dataset(request: Request, response: Response, backend: Service)
                 backend, body.name, from_columns(body.data, ("data",)), body.options
             )
 
-        table = await run_in_threadpool(from_json, await request.body())
+        table = await run_in_threadpool(from_json, await forms.read_body(request))
     else:
         most = {"file": 2} | dict.fromkeys(TABLES, 1)
         name, files, options = await forms.read_form(request, most)

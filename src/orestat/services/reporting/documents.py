@@ -19,6 +19,7 @@ from orestat.services.modeling.results import Result
 from orestat.services.reporting.figures.marks import Chart
 from orestat.services.reporting.figures.words import number, plain
 from orestat.services.reporting.kind import Figure, Report, Sheet
+from orestat.services.runtime import memory
 from orestat.services.runtime.backend import Backend
 from orestat.services.runtime.store import jobs as job_store
 from orestat.services.runtime.store.jobs import Job
@@ -28,6 +29,7 @@ PictureFormat = Literal["png", "svg"]
 _MEDIA_TYPES = {"png": "image/png", "svg": "image/svg+xml"}
 _MOST_ROWS = 120
 _LEAD_FIGURES = 3
+_DRAWING_BYTES = 50e6
 
 
 @cache
@@ -54,6 +56,7 @@ def _open(backend: Backend, id: UUID, field: str = "") -> tuple[Job, Report[Any,
 def _draw(report: Report[Any, Any], figure: Figure, format: PictureFormat) -> bytes:
     from orestat.services.reporting.figures.drawing import render
 
+    memory.claim(_DRAWING_BYTES)
     chart = figure.make(report)
     return render(chart if isinstance(chart, Chart) else Chart([chart]), format)
 

@@ -1,6 +1,7 @@
 """One section through a block model, as numbers or as a picture."""
 
 import json
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal
@@ -14,6 +15,7 @@ from orestat.services.data.names import AXES
 from orestat.services.errors import Invalid
 from orestat.services.reporting.figures.maps import section
 from orestat.services.reporting.figures.marks import Chart
+from orestat.services.runtime import memory
 from orestat.services.runtime.backend import Backend
 from orestat.services.runtime.store.columns import CHUNK_ROWS
 from orestat.services.transfer.downloads import Download, open_source, started
@@ -22,6 +24,7 @@ from orestat.services.transfer.formats.exports.spelling import Speller, joined
 
 Axis = Literal["x", "y", "z"]
 SliceFormat = Literal["json", "png"]
+_BYTES_PER_BLOCK = 100
 
 
 class Slice(BaseModel):
@@ -71,6 +74,8 @@ def cut(
     layer = Layer(table, column, cuts, index)
     _check_limits(limits, applies=format == "png" and layer.labels is None)
     name = f"{table.name} {column} {axis}{index}.{format}"
+    blocks = min(math.prod(layer.count), CHUNK_ROWS)
+    memory.claim(_BYTES_PER_BLOCK * blocks, "download" if format == "json" else "work")
     if format == "json":
         field = open_source(backend.database, table, [column]).fields[column]
         return Download(name, "application/json", started(_as_json(layer, field)))

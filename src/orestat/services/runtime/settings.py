@@ -31,6 +31,7 @@ class Settings(BaseSettings):
     workers: PositiveInt = Field(default_factory=_cores)
     threads: PositiveInt = 1
     lease_seconds: float = Field(15, ge=1)
+    stall_seconds: float = Field(60, ge=1)
 
     max_upload_mb: PositiveInt = 512
     max_rows: PositiveInt = Field(20_000_000, le=33_000_000)
@@ -43,6 +44,7 @@ class Settings(BaseSettings):
     max_discretization: PositiveInt = 4096
     max_realizations: PositiveInt = 10_000
     max_memory_mb: PositiveInt = 900
+    max_api_memory_mb: PositiveInt = 750
     max_queued_jobs: PositiveInt = 2000
     max_requests_per_minute: PositiveInt = 60_000
 

@@ -12,6 +12,7 @@ from orestat.services.data.names import AXES
 from orestat.services.data.table import Table
 from orestat.services.data.wildcards import expand_columns, split_list
 from orestat.services.errors import quoted
+from orestat.services.runtime import memory
 from orestat.services.runtime.backend import Backend
 from orestat.services.runtime.notices import Notice, collecting, counted, warn
 from orestat.services.runtime.store import columns as column_store
@@ -65,6 +66,7 @@ def download(
     writer = FORMATS[format]
     with collecting() as warnings:
         source = open_source(backend.database, table, _choose(table, columns))
+        memory.claim(source.sending_bytes, "download")
         content = started(writer.write(source))
     return Download(f"{table.name}.{writer.ending}", writer.media_type, content, warnings)
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from orestat.services.transfer.formats.exports.source import Source
+from orestat.services.transfer.formats.exports.source import LARGEST_BATCH_BYTES, Source
 
-_GROUP_BYTES = 64 << 20
+_GROUP_BYTES = LARGEST_BATCH_BYTES
 """Parquet's footer grows with the row groups times the columns, and is held until the end."""
 
 

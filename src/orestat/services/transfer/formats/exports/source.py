@@ -13,6 +13,7 @@ from orestat.services.runtime.notices import warn
 
 _BATCH_BYTES = 32 << 20
 """Each read of a column has a fixed cost, so a wide table needs this much to read at speed."""
+LARGEST_BATCH_BYTES = 64 << 20
 _BATCH_ROWS = 1 << 17
 
 
@@ -47,6 +48,12 @@ class Source:
     @property
     def variables(self) -> list[str]:
         return list(self.fields)[3:]
+
+    @property
+    def sending_bytes(self) -> int:
+        """The most that a writer holds at once: a batch, and what it has made of that."""
+        width = sum(field.width for field in self.fields.values())
+        return 4 * min(min(self.rows, _BATCH_ROWS) * width, LARGEST_BATCH_BYTES)
 
     def batches(
         self, names: Sequence[str], budget: int = _BATCH_BYTES

@@ -13,7 +13,7 @@ from orestat.services.errors import quoted
 from orestat.services.runtime.notices import counted, warn
 from orestat.services.transfer.formats.exports.source import Field, Source
 
-_SPELLED_CELLS = 1 << 20
+_SPELLED_CELLS = 1 << 18
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 

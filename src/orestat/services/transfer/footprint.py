@@ -1,0 +1,38 @@
+"""How much memory reading an upload will take, told before it is read."""
+
+import os
+import zipfile
+from contextlib import suppress
+from typing import BinaryIO
+
+from orestat.services.transfer.formats.omf import OMF
+from orestat.services.transfer.formats.parquet import PARQUET
+
+_BYTES_PER_BYTE = 7
+"""Of a table as text."""
+_BYTES_PER_JSON_BYTE = 15
+_USUAL_COMPRESSION = 5
+
+
+def reading_bytes(file: BinaryIO) -> int:
+    """The file is left at its start."""
+    try:
+        file.seek(0)
+        head = file.read(4)
+        if head.startswith((b"{", b"[")):
+            return _BYTES_PER_JSON_BYTE * file.seek(0, os.SEEK_END)
+        return _BYTES_PER_BYTE * _unpacked_size(file, head)
+    finally:
+        file.seek(0)
+
+
+def _unpacked_size(file: BinaryIO, head: bytes) -> int:
+    """As the file states it. Its reader refuses one that is damaged."""
+    size = file.seek(0, os.SEEK_END)
+    if head.startswith(b"\x1f\x8b") and size > 4:
+        file.seek(-4, os.SEEK_END)
+        return max(int.from_bytes(file.read(), "little"), size)
+    if head.startswith(b"PK"):
+        with suppress(zipfile.BadZipFile, ValueError, NotImplementedError, OSError):
+            return sum(member.file_size for member in zipfile.ZipFile(file).infolist())
+    return size * _USUAL_COMPRESSION if head in (PARQUET, OMF) else size
