@@ -71,9 +71,10 @@ def submit_job(
 
 @router.post("/check", responses=problems(400, 404, 413))
 def check_job(spec: Annotated[AnySpec, Body()], backend: Service) -> CheckedSpec:
-    """Check a spec against its data as a submission would, and queue nothing."""
+    """Check a spec against its data as a submission would, say what it would cost, and queue
+    nothing."""
     checked = requests.check(backend, spec)
-    return CheckedSpec(spec=checked.spec, warnings=checked.warnings)
+    return CheckedSpec(spec=checked.spec, warnings=checked.warnings, cost=checked.cost)
 
 
 @router.get("")

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, field_serializer
 from orestat.services.errors import Unreadable
 from orestat.services.jobs import AnyResult, AnySpec, read_job
 from orestat.services.reporting.documents import figure_names
+from orestat.services.runtime.costs import Cost
 from orestat.services.runtime.notices import Notice, notice
 from orestat.services.runtime.store import jobs, lineage, tables
 from orestat.services.runtime.store.meanings import Support
@@ -244,6 +245,8 @@ class CheckedSpec(Reply):
     """With its defaults filled in, but for the automatic choices that need a worker."""
     warnings: list[Notice]
     """What would be assumed, dropped or changed, as far as is known before it runs."""
+    cost: Cost | None
+    """Its time and its storage; null if it names a job that has not ended."""
 
 
 class Health(Reply):

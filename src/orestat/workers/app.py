@@ -13,7 +13,7 @@ from orestat.services.runtime.backend import Backend
 from orestat.services.runtime.broker import TASK
 from orestat.services.runtime.kernels import prepare_kernels
 from orestat.services.runtime.lifecycle.reconciler import INTERVAL_SECONDS, Reconciler
-from orestat.services.runtime.lifecycle.runner import Runner
+from orestat.services.runtime.lifecycle.worker import Worker
 from orestat.services.runtime.settings import Settings
 
 
@@ -22,7 +22,7 @@ def run_worker(settings: Settings) -> int:
     # Before the pool forks, so that its processes inherit them.
     prepare_kernels(settings.workers, lambda text: print(text, file=sys.stderr, flush=True))
     backend = Backend(settings)
-    runner, reconciler, app = Runner(backend), Reconciler(backend), backend.broker.app
+    runner, reconciler, app = Worker(backend), Reconciler(backend), backend.broker.app
     app.set_default()
     app.set_current()
     app.conf.update(

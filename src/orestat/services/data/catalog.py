@@ -35,8 +35,8 @@ class Catalog:
         self._jobs = {job.id: job for job in awaited}
 
     @property
-    def opened_tables(self) -> list[UUID]:
-        return [id for _, id in self._tables]
+    def opened(self) -> list[Table]:
+        return list(self._tables.values())
 
     def table(self, collection: Collection, id: UUID, field: Path = ()) -> Table:
         if (collection, id) not in self._tables:

@@ -13,9 +13,13 @@ from orestat.core.series import Series
 from orestat.services.data.conditions import check_where, meeting
 from orestat.services.data.geometry import Span
 from orestat.services.data.table import Table
+from orestat.services.runtime import memory
 from orestat.services.runtime.notices import place
 from orestat.services.runtime.store.columns import CHUNK_ROWS
 from orestat.services.specs.where import Where
+
+_BYTES_PER_ROW = 150
+"""What a job holds of a row that it works on: its coordinates and values, in a few copies."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +88,7 @@ class Selection:
     def chunk(self, span: Span | None = None) -> Chunk:
         """By default, the whole table."""
         span = span or self.table.span
+        memory.claim(_BYTES_PER_ROW * span.size)
         selected = meeting(self.where, partial(self.table.read, span=span), span.size)
         return Chunk(self.table, span, selected, self.is_2d)
 
@@ -107,6 +112,11 @@ class Selection:
             return
         for start, _ in self.table.span.split(count):
             yield self.chunk(Span(start, start + length))
+
+    def rough_count(self) -> float:
+        if not self.where:
+            return self.table.rows
+        return self.table.rows * float(np.mean([chunk.selected.mean() for chunk in self.glance()]))
 
     def count(self) -> int:
         if not self.where:

@@ -16,6 +16,7 @@ from orestat.services.data.names import AXES, LONGEST_NAME, meaning_by_name
 from orestat.services.data.selection import Selection
 from orestat.services.data.table import Table
 from orestat.services.errors import Invalid, listed, quoted
+from orestat.services.runtime.costs import expect
 from orestat.services.runtime.store import columns as column_store
 from orestat.services.runtime.store import tables
 from orestat.services.runtime.store.columns import NewColumn
@@ -81,6 +82,8 @@ class ColumnWriter:
     def check(self, overwrite: bool, field: str = "output") -> None:
         """Refuse names that would hide a column by mistake, or that cannot be stored."""
         table = self.target.table
+        width = sum(np.dtype(column.dtype).itemsize for column in self._given.values())
+        expect(stored_bytes=table.rows * width)
         if placing := [name for name in self.names if name in AXES]:
             raise Invalid(f"{quoted(placing[0])} locates the rows. Choose another name.", field)
         taken = [name for name in self.names if name in table.columns]

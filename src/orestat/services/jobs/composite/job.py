@@ -26,6 +26,7 @@ from orestat.services.jobs.composite.spec import CompositeSpec
 from orestat.services.jobs.composite.summary import Tally, balances, summarize, warn_of_composites
 from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan
 from orestat.services.modeling.flagged import Flagged
+from orestat.services.runtime.costs import expect
 from orestat.services.runtime.notices import warn
 from orestat.services.runtime.settings import limit
 from orestat.services.runtime.store.columns import CHUNK_ROWS
@@ -73,6 +74,9 @@ class Composite(JobKind[CompositeSpec, ResolvedComposite, Span, Tally]):
                 f" {limit('max_memory_mb', settings.max_memory_mb)}. Raise it.",
                 field,
             )
+        expect(
+            seconds=(table.rows + count) * width / _CELLS_PER_PART, stored_bytes=8 * count * width
+        )
 
     def resolve(self, spec: CompositeSpec) -> ResolvedComposite:
         table = self.catalog.dataset(spec.dataset)

@@ -23,6 +23,7 @@ from orestat.services.jobs.domaining.summary import CodingTally, summarize, tall
 from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan
 from orestat.services.modeling.division import divide
 from orestat.services.modeling.targets import Target, open_target, stored_target
+from orestat.services.runtime.costs import expect
 from orestat.services.runtime.notices import warn
 from orestat.services.runtime.store.columns import NewColumn
 from orestat.services.runtime.store.meanings import Meaning
@@ -59,6 +60,7 @@ class Domaining(JobKind[DomainingSpec, ResolvedDomaining, Span, CodingTally]):
         if spec.rule != "centroid" and not target.table.geometry.dimensions:
             raise Invalid("A dataset's points have no size. Remove it, or use a grid.", "rule")
         _check_names(spec, _writer(spec, coder, target))
+        expect(seconds=target.table.rows * coder.seconds_per_row)
         return spec.replace(target=target.spec)
 
     def resolve(self, spec: DomainingSpec) -> ResolvedDomaining:

@@ -15,6 +15,7 @@ from orestat.services.jobs.estimation.spec import EstimationSpec
 from orestat.services.modeling.estimation.estimators import REASONS
 from orestat.services.modeling.results import Result
 from orestat.services.modeling.samples import SampleSet
+from orestat.services.runtime import memory
 from orestat.services.runtime.backend import Backend
 from orestat.services.runtime.notices import silenced
 
@@ -86,6 +87,7 @@ def explain(backend: Backend, id: UUID, x: float, y: float, z: float | None) -> 
         with silenced():
             spec = EstimationSpec.model_validate(job.spec)
             resolved = Estimation(catalog, backend.settings).resolve(spec)
+        memory.claim(resolved.estimators.memory())
         target = resolved.writer.target
         if z is None and not target.is_2d:
             raise Invalid("The job is 3-D. Give the elevation too.", "z")

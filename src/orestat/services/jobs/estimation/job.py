@@ -31,10 +31,12 @@ from orestat.services.modeling.estimation.check import (
     estimation_split,
     fit_estimation,
 )
+from orestat.services.modeling.estimation.cost import estimation_seconds
 from orestat.services.modeling.estimation.estimators import REASONS, Estimators, estimation_domains
 from orestat.services.modeling.estimation.flags import flag_estimates
 from orestat.services.modeling.estimation.settings import EstimationRecord, EstimationSettings
 from orestat.services.modeling.inputs import Inputs, load_inputs
+from orestat.services.runtime.costs import expect
 from orestat.services.runtime.store.columns import NewColumn
 from orestat.services.runtime.store.meanings import Meaning, Role, Support
 from orestat.services.specs.base import filled
@@ -70,6 +72,8 @@ class Estimation(
         split = estimation_split(spec.discretization, dimensions, spec, inputs)
         spec = spec.replace(output=spec.output or spec.variable, discretization=split)
         _writer(spec, inputs).check(spec.overwrite)
+        targets = inputs.target.rough_count()
+        expect(seconds=estimation_seconds(spec, inputs, targets, math.prod(split)))
         return spec
 
     def complete(self, spec: EstimationSpec, report_progress: ReportProgress) -> EstimationSpec:

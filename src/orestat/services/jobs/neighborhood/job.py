@@ -1,5 +1,6 @@
 """The steps of a `neighborhood` job. A part tries one combination on a run of the target."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -24,6 +25,7 @@ from orestat.services.modeling.estimation.check import (
     estimation_split,
     fit_estimation,
 )
+from orestat.services.modeling.estimation.cost import estimation_seconds
 from orestat.services.modeling.estimation.estimators import (
     EstimationDomain,
     Estimators,
@@ -33,6 +35,7 @@ from orestat.services.modeling.estimation.flags import flag_estimates, warn_of_e
 from orestat.services.modeling.flagged import Flagged
 from orestat.services.modeling.inputs import Inputs, load_inputs
 from orestat.services.modeling.results import nullable
+from orestat.services.runtime.costs import expect
 from orestat.services.runtime.notices import silenced
 from orestat.services.specs.base import filled
 from orestat.services.specs.ellipsoid import Radii
@@ -101,7 +104,9 @@ class Neighborhood(JobKind[NeighborhoodSpec, ResolvedNeighborhood, Trial, TrialT
         for radii in list(spec.radii) if spec.radii else [None]:
             widest = Case(None, radii, max(counts) if counts else None)
             with silenced():
-                check_estimation(_with_searches(spec, widest), inputs)
+                slowest = check_estimation(_with_searches(spec, widest), inputs)
+        targets = count * min(spec.blocks, inputs.target.table.rows)
+        expect(seconds=estimation_seconds(slowest, inputs, targets, math.prod(split)))
         return spec
 
     def complete(self, spec: NeighborhoodSpec, report_progress: ReportProgress) -> NeighborhoodSpec:

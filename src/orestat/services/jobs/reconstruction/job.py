@@ -35,6 +35,7 @@ from orestat.services.jobs.reconstruction.result import (
 from orestat.services.jobs.reconstruction.source import Source
 from orestat.services.jobs.reconstruction.spec import ReconstructionSpec
 from orestat.services.modeling.division import divide
+from orestat.services.runtime.costs import expect
 
 _SECONDS_PER_ASSAY, _ASSAYS_PER_RUN = 1e-4, 40
 """The time that a fit and a round of tests take, and the fixed part of it for a run."""
@@ -92,7 +93,10 @@ class Reconstruction(JobKind[ReconstructionSpec, ResolvedReconstruction, FitRuns
     result_type = ReconstructionResult
 
     def check(self, spec: ReconstructionSpec) -> ReconstructionSpec:
-        return check_reconstruction(spec, self.catalog.dataset(spec.dataset), self.settings)
+        table = self.catalog.dataset(spec.dataset)
+        slower = 5 if spec.stop == "target_error" else 1
+        expect(seconds=max(table.rows, _ENOUGH_ASSAYS) * _SECONDS_PER_ASSAY * slower)
+        return check_reconstruction(spec, table, self.settings)
 
     def resolve(self, spec: ReconstructionSpec) -> ResolvedReconstruction:
         source = Source(spec, self.catalog.dataset(spec.dataset))

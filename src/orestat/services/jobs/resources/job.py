@@ -17,6 +17,7 @@ from orestat.services.jobs.resources.spec import ResourcesSpec, ScheduleSpec
 from orestat.services.jobs.resources.statement import Statement, metal_unit
 from orestat.services.jobs.resources.totals import MOST_SUMS, TonnageCalculator, TonnageTotals
 from orestat.services.modeling.division import divide
+from orestat.services.runtime.costs import expect
 from orestat.services.runtime.notices import warn
 from orestat.services.specs.base import filled
 
@@ -63,6 +64,7 @@ class Resources(JobKind[ResourcesSpec, ResolvedResources, AddUp, PartTotals]):
             economic = [calculator.economics.cutoff] if calculator.economics else []
             cutoffs = sorted({*calculator.round_cutoffs(14), *economic})
         calculator.check_size(calculator.grouping.expected(), len(cutoffs))
+        expect(seconds=model.rows * _seconds_per_block(calculator))
         return spec.replace(cutoffs=cutoffs)
 
     def resolve(self, spec: ResourcesSpec) -> ResolvedResources:
@@ -98,7 +100,7 @@ class Resources(JobKind[ResourcesSpec, ResolvedResources, AddUp, PartTotals]):
             * (CONTENT + calculator.metals)
         )
         # The last step holds every part's sums, so their number must not grow with the model.
-        seconds = 1e-7 + 4e-8 * calculator.realizations * calculator.metals
+        seconds = _seconds_per_block(calculator)
         count = min(len(divide(model.rows, seconds)), _MOST_PARTS, max(MOST_SUMS // 2 // sums, 1))
         return Plan([AddUp(span, curve) for span in model.span.split(count)])
 
@@ -153,6 +155,10 @@ def _money(job: ResolvedResources, totals: TonnageTotals) -> dict[str, Any]:
         "economics": job.statement.valuation(economics, ore, totals.whole["planned"]),
         "schedule": job.schedule and job.statement.schedule(job.schedule, economics, ore),
     }
+
+
+def _seconds_per_block(calculator: TonnageCalculator) -> float:
+    return 1e-7 + 4e-8 * calculator.realizations * calculator.metals
 
 
 KIND = Resources

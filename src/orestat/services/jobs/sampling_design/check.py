@@ -1,5 +1,6 @@
 """Checking a sampling design at submission, and filling in what it leaves open."""
 
+import math
 from uuid import UUID
 
 import numpy as np
@@ -14,9 +15,11 @@ from orestat.services.jobs.sampling_design.spec import SamplingDesignSpec
 from orestat.services.modeling.auto_variogram import check_fittable, fit_automatically
 from orestat.services.modeling.design import check_neighbors
 from orestat.services.modeling.discretization import target_split
+from orestat.services.modeling.estimation.cost import kriging_seconds
 from orestat.services.modeling.samples import only_variable
 from orestat.services.modeling.searches import check_without_grades, shape_if_fitted
 from orestat.services.modeling.variograms import resolve_variogram
+from orestat.services.runtime.costs import expect
 from orestat.services.runtime.notices import counted, warn
 from orestat.services.runtime.settings import Settings
 from orestat.services.specs.base import filled, new_seed
@@ -24,6 +27,8 @@ from orestat.services.specs.design import ScoreSpec, score_distance
 from orestat.services.specs.target import TargetSpec
 
 _USUAL_COUNT = 10
+_TARGETS_PER_SITE = 100_000
+"""Choosing a site costs about as much as kriging so many blocks."""
 _MOST_TO_THIN = 20_000
 """The most samples and holes among which a removal chooses."""
 
@@ -54,6 +59,9 @@ def check_design(
     _check_room(spec, candidates)
     added = np.sort(candidates.spacing.sites.sizes)[::-1][: spec.count or 0].sum()
     check_neighbors(spec.search, len(area.samples) + int(added), settings)
+    points, samples = math.prod(filled(spec.discretization)), len(area.samples) + int(added)
+    targets = 2 * area.subsample.selected + _TARGETS_PER_SITE * filled(spec.count or spec.remove)
+    expect(seconds=1 + kriging_seconds(spec.search, samples, targets, points))
     return spec
 
 

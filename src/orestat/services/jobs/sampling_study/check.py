@@ -24,6 +24,7 @@ from orestat.services.modeling.simulation.check import check_simulation
 from orestat.services.modeling.simulation.complete import complete_simulation
 from orestat.services.modeling.simulation.inputs import SimulationInputs
 from orestat.services.modeling.variograms import resolve_variogram
+from orestat.services.runtime.costs import expect
 from orestat.services.runtime.notices import counted, warn
 from orestat.services.runtime.settings import Settings, limit
 from orestat.services.specs.base import new_seed
@@ -35,6 +36,9 @@ _MOST_NODES = 1_000_000
 _MOST_FOR_ALL = 300
 _ROCK = {"density": 2.7, "thickness": 1.0}
 _TRUTHS_FOR_MOMENTS = 5
+
+
+_SECONDS_PER_CAMPAIGN, _SECONDS_PER_NODE = 0.1, 5e-6
 
 
 def check_study(spec: SamplingStudySpec, catalog: Catalog, settings: Settings) -> SamplingStudySpec:
@@ -54,7 +58,10 @@ def check_study(spec: SamplingStudySpec, catalog: Catalog, settings: Settings) -
     spec = spec.replace(truth=truths.spec, counts=sorted(set(spec.counts)))
     for step in (_designs, _campaigns, _rule, _ore):
         spec = step(StudyArea(spec, truths, catalog))
-    return _kriging(StudyArea(spec, truths, catalog), settings)
+    spec = _kriging(StudyArea(spec, truths, catalog), settings)
+    campaigns = spec.repeats * (1 + len(spec.designs) * len(spec.counts))
+    expect(seconds=campaigns * (_SECONDS_PER_CAMPAIGN + _SECONDS_PER_NODE * len(truths.rows)))
+    return spec
 
 
 def complete_study(

@@ -19,6 +19,7 @@ from orestat.services.jobs.validation.scores import chi_square, score
 from orestat.services.jobs.validation.spec import ValidationSpec
 from orestat.services.modeling.division import divide
 from orestat.services.modeling.estimation.check import check_estimation, fit_estimation
+from orestat.services.modeling.estimation.cost import estimation_seconds
 from orestat.services.modeling.estimation.estimators import Estimators, estimation_domains
 from orestat.services.modeling.estimation.flags import (
     flag_estimates,
@@ -27,6 +28,7 @@ from orestat.services.modeling.estimation.flags import (
 )
 from orestat.services.modeling.flagged import Flagged
 from orestat.services.modeling.inputs import Inputs, load_inputs
+from orestat.services.runtime.costs import expect
 from orestat.services.runtime.notices import concerning, counted, warn
 from orestat.services.runtime.store.columns import NewColumn
 from orestat.services.runtime.store.meanings import Meaning, Role
@@ -84,6 +86,9 @@ class Validation(JobKind[ValidationSpec, ResolvedValidation, Trial, TrialTally])
             cap = spec.cap if given.cap is None else given.cap
             inherited = given.replace(cap=cap, domains=given.domains or spec.domains)
             candidates[name] = check_estimation(inherited, known, f"candidates.{name}.")
+            expect(
+                seconds=estimation_seconds(candidates[name], known, 4 * inputs.target.table.rows)
+            )
         return spec.replace(candidates=candidates, domains=None)
 
     def complete(self, spec: ValidationSpec, report_progress: ReportProgress) -> ValidationSpec:

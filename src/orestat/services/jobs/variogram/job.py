@@ -32,8 +32,10 @@ from orestat.services.jobs.variogram.spec import VariogramJobSpec
 from orestat.services.modeling.declustering import with_cell
 from orestat.services.modeling.division import divide
 from orestat.services.modeling.domains import WHOLE, group_samples
+from orestat.services.modeling.estimation.cost import FIT_SECONDS
 from orestat.services.modeling.inputs import select_samples, with_stored_names
 from orestat.services.modeling.samples import SampleSet, open_unfolding
+from orestat.services.runtime.costs import expect
 from orestat.services.runtime.notices import counted, warn
 from orestat.services.specs.base import filled
 
@@ -111,12 +113,16 @@ class Variography(JobKind[VariogramJobSpec, ResolvedVariogram, Part, Tally]):
         spec = with_defaults(with_stored_names(spec, samples), samples)
         slots = sum(slots_of(binning) for source in SOURCES for binning in binnings(spec, source))
         points = spec.scatter.lags * spec.scatter.points if spec.scatter else 0
-        entries = len(_groups(spec, samples)) * (slots + points * len(spec.directions))
+        groups = _groups(spec, samples)
+        entries = len(groups) * (slots + points * len(spec.directions))
         if entries > _MOST_LISTED:
             raise Invalid(
                 f"The result would list {entries:,} lags, map cells and h-scatter points, and the"
                 f" most is {_MOST_LISTED:,}. Ask for fewer, or for fewer directions or domains."
             )
+        walks = [source for source in SOURCES if binnings(spec, source)]
+        expect(seconds=sum(group.seconds(walk) for group in groups.values() for walk in walks))
+        expect(seconds=FIT_SECONDS * len(groups) * bool(spec.fit))
         return spec
 
     def complete(self, spec: VariogramJobSpec, report_progress: ReportProgress) -> VariogramJobSpec:

@@ -70,12 +70,28 @@ class Budget:
             "target",
         )
 
+    @property
+    def _together(self) -> int:
+        """How many realizations share a path."""
+        spec = self._inputs.setup
+        return 1 if self._rejecting else min(spec.realizations_per_path or 1, spec.realizations)
+
+    @property
+    def _seconds_per_path(self) -> float:
+        per_node = seconds_per_node(self.slots) + self._together * _SECONDS_PER_VALUE
+        return (
+            self._nodes * per_node * (_REJECTION_COST if self._rejecting else 1) + _SECONDS_PER_PATH
+        )
+
+    @property
+    def seconds(self) -> float:
+        """Each batch of a path solves it again."""
+        per_batch = min(self._together, self._batch)
+        return math.ceil(self._inputs.setup.realizations / per_batch) * self._seconds_per_path
+
     def batches(self) -> list[Span]:
         """Runs of realizations, counted from 0, that split as few paths as they can."""
-        spec = self._inputs.setup
-        together = 1 if self._rejecting else min(spec.realizations_per_path or 1, spec.realizations)
-        seconds = self._nodes * (seconds_per_node(self.slots) + together * _SECONDS_PER_VALUE)
-        seconds = seconds * (_REJECTION_COST if self._rejecting else 1) + _SECONDS_PER_PATH
+        spec, together, seconds = self._inputs.setup, self._together, self._seconds_per_path
         batches = []
         for first, last in divide(math.ceil(spec.realizations / together), seconds):
             run = Span(first * together, min(last * together, spec.realizations))

@@ -11,6 +11,7 @@ from orestat.services.data.catalog import Catalog
 from orestat.services.errors import Invalid, listed, suggest
 from orestat.services.modeling.auto_variogram import check_fittable
 from orestat.services.modeling.domains import MOST_DOMAINS, find_domain_columns
+from orestat.services.modeling.estimation.cost import FIT_SECONDS
 from orestat.services.modeling.inputs import Inputs
 from orestat.services.modeling.searches import shape_search
 from orestat.services.modeling.simulation.budget import Budget
@@ -22,6 +23,7 @@ from orestat.services.modeling.simulation.distributions import (
 )
 from orestat.services.modeling.simulation.inputs import Holdout, SimulationDomain, SimulationInputs
 from orestat.services.modeling.variograms import resolve_variogram
+from orestat.services.runtime.costs import expect
 from orestat.services.runtime.notices import warn
 from orestat.services.runtime.settings import Settings, limit
 from orestat.services.specs.base import new_seed
@@ -67,6 +69,7 @@ def check_simulation(
             f" simulation takes at most {neighbors:,}. Set max_samples, to 24 for example.",
             "search",
         )
+    expect(seconds=budget.seconds + FIT_SECONDS * len(inputs.domains) * (spec.variogram == "auto"))
     return with_shaped_searches(spec, inputs.is_2d), inputs
 
 

@@ -11,6 +11,7 @@ from orestat.services.data.catalog import Catalog
 from orestat.services.errors import InputFailed, Invalid, Path
 from orestat.services.jobs import KINDS
 from orestat.services.runtime.backend import Backend
+from orestat.services.runtime.costs import Cost, adding_up, expect
 from orestat.services.runtime.notices import Notice, collecting, distinct
 from orestat.services.runtime.settings import Settings
 from orestat.services.runtime.store import awaits, jobs
@@ -18,6 +19,9 @@ from orestat.services.runtime.store.awaits import NamedJob
 from orestat.services.runtime.store.database import Transaction
 from orestat.services.specs.base import JobSpec, invalid
 from orestat.services.specs.references import OutputOf, Reference, references, with_ids
+
+_LEAST_SECONDS, _SECONDS_PER_ROW, _STORED_A_SECOND = 0.1, 3e-7, 1e8
+"""What any job costs, besides the work that its kind expects."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,15 +32,25 @@ class Checked:
     """Those that the job reads."""
     jobs: list[UUID]
     """Those whose results it reads, or which it waits for."""
+    cost: Cost | None = None
+    """Unknown while it waits."""
 
 
 def check(spec: JobSpec, catalog: Catalog, settings: Settings) -> Checked:
     """Refuse a spec that cannot work on its data, or fill in its defaults."""
     named = [reference.id for reference in references(spec) if reference.wants == "job"]
     spec = with_ids(spec, partial(_table_id, catalog))
-    with collecting() as warnings:
+    with collecting() as warnings, adding_up() as cost:
         spec = KINDS[spec.kind](catalog, settings).check(spec)
-    return Checked(spec, distinct(warnings), catalog.opened_tables, list(dict.fromkeys(named)))
+        rows = sum(table.rows for table in catalog.opened)
+        expect(
+            seconds=_LEAST_SECONDS + _SECONDS_PER_ROW * rows + cost.stored_bytes / _STORED_A_SECOND
+        )
+    return Checked(spec, distinct(warnings), _ids(catalog), list(dict.fromkeys(named)), cost)
+
+
+def _ids(catalog: Catalog) -> list[UUID]:
+    return [table.id for table in catalog.opened]
 
 
 def storable(spec: JobSpec) -> dict[str, Any]:
@@ -90,7 +104,7 @@ def put_off(spec: JobSpec, catalog: Catalog) -> Checked | None:
     for reference in references(spec):
         if reference.wants != "job" and not reference.names_job:
             catalog.table(reference.wants, reference.id, reference.path)
-    return Checked(spec, [], catalog.opened_tables, list(dict.fromkeys(named)))
+    return Checked(spec, [], _ids(catalog), list(dict.fromkeys(named)))
 
 
 def release_waiting(backend: Backend) -> None:

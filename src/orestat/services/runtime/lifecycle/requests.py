@@ -13,6 +13,7 @@ from uuid import UUID
 
 from orestat.services.data.catalog import Catalog
 from orestat.services.errors import Conflict, Invalid, TooMany
+from orestat.services.runtime import memory
 from orestat.services.runtime.backend import Backend
 from orestat.services.runtime.lifecycle import checking
 from orestat.services.runtime.notices import notice
@@ -24,6 +25,9 @@ from orestat.services.specs.base import JobSpec
 
 _POLL_SECONDS = 1.0
 """How often to look anyway, since a notification can be lost."""
+
+_BYTES_PER_JOB = 200_000
+"""A large result, as Python holds it."""
 
 _log = logging.getLogger(__name__)
 
@@ -67,6 +71,7 @@ def submit(
         tables=checked.tables,
         jobs=checked.jobs,
         checked=not waiting,
+        seconds=checked.cost.seconds if checked.cost else None,
     )
     with backend.database.transaction() as tx:
         active = jobs.count_active(tx, backend.key_id)
@@ -118,6 +123,7 @@ def get(backend: Backend, id: UUID) -> Job:
 def newest(
     backend: Backend, limit: int, cursor: str | None, reading: UUID | None
 ) -> tuple[list[Job], str | None]:
+    memory.claim(_BYTES_PER_JOB * limit)
     with backend.database.transaction() as tx:
         return jobs.newest(tx, limit, cursor, reading)
 

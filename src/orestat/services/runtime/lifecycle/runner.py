@@ -10,22 +10,20 @@ from uuid import UUID
 from orestat import __version__
 from orestat.core.progress import ReportProgress
 from orestat.services.data.catalog import Catalog
-from orestat.services.errors import Conflict, DiskFull, ServiceError, Unavailable, explain
+from orestat.services.errors import Conflict, DiskFull, ServiceError, Unavailable
 from orestat.services.jobs import KINDS, read_job
 from orestat.services.jobs.kind import AnyKind, Plan
 from orestat.services.runtime import logs
 from orestat.services.runtime.backend import Backend
 from orestat.services.runtime.lifecycle import checking
-from orestat.services.runtime.lifecycle.lease import Lease
+from orestat.services.runtime.lifecycle.lease import Abandon, Lease
 from orestat.services.runtime.notices import Notice, collecting, pass_on, silenced
-from orestat.services.runtime.store import awaits, columns, jobs, parts, revision
+from orestat.services.runtime.store import awaits, columns, jobs, parts
 from orestat.services.runtime.store.database import Transaction
 from orestat.services.runtime.store.jobs import Job
 from orestat.services.runtime.store.parts import LeaseLost, Part
 from orestat.services.specs.base import JobSpec, filled
 
-_TURN_SECONDS = 0.5
-"""How long a worker keeps starting parts of one job before it looks at the others."""
 _KEPT_BYTES = 700e6
 """How much a worker keeps of the jobs that it takes turns on."""
 
@@ -47,31 +45,15 @@ class Runner:
         self._backend, self._database = backend, backend.database
         self._kept: dict[UUID, _OpenJob] = {}
 
-    def take_turn(self) -> None:
-        """Work on the job that has waited longest, then pass the word on if work remains."""
-        deadline, job_id = time.monotonic() + _TURN_SECONDS, None
-        try:
-            while time.monotonic() < deadline and (part := self._claim(job_id)):
-                job_id = part.job_id
-                with logs.about(job_id=job_id, part=part.number):
-                    self._attempt(part)
+    def forget_ended(self) -> None:
+        if self._kept:
             with self._database.reading() as tx:
-                waiting = parts.ready(tx, 1)
-                active = parts.still_active(tx, self._kept) if self._kept else set()
-        except Unavailable as error:  # a reconciler will call again
-            _log.warning("%s", explain(error))
-            return
-        self._kept = {id: job for id, job in self._kept.items() if id in active}
-        self._backend.broker.wake(waiting)
+                active = parts.still_active(tx, self._kept)
+            self._kept = {id: job for id, job in self._kept.items() if id in active}
 
-    def _claim(self, job_id: UUID | None) -> Part | None:
-        with self._database.transaction() as tx:
-            if job_id is None:
-                revision.require_current(tx)
-            return parts.claim(tx, self._backend.settings.lease_seconds, job_id)
-
-    def _attempt(self, part: Part) -> None:
-        with suppress(LeaseLost), Lease(self._backend, part) as lease:
+    def run(self, part: Part, abandon: Abandon) -> None:
+        about = logs.about(job_id=part.job_id, part=part.number)
+        with about, suppress(LeaseLost), Lease(self._backend, part, abandon) as lease:
             try:
                 steps = {"plan": self._plan, "work": self._work, "finish": self._finish}
                 steps[part.step](part, lease.report_progress)
@@ -143,7 +125,9 @@ class Runner:
         def commit(tx: Transaction) -> None:
             parts.renew(tx, part, kind.settings.lease_seconds, 0)
             jobs.record_check(tx, job.id, checked.tables, checked.jobs)
-            jobs.amend(tx, job.id, checked.warnings, spec=stored)
+            jobs.amend(
+                tx, job.id, checked.warnings, spec=stored, seconds=filled(checked.cost).seconds
+            )
 
         self._persist(part, commit)
         return checked.spec

@@ -1,0 +1,37 @@
+"""The work of an estimation, as far as its checked settings tell."""
+
+from orestat.core.estimation.estimator import seconds_per_target, uses_every_sample
+from orestat.core.estimation.kriging import KrigingMethod
+from orestat.core.geometry.ellipsoid import Ellipsoid
+from orestat.core.variography.model import Structure, Variogram
+from orestat.services.modeling.estimation.settings import EstimationSettings
+from orestat.services.modeling.inputs import Inputs
+from orestat.services.specs.search import Passes, build_passes
+
+FIT_SECONDS = 1.0
+"""For an automatic variogram."""
+_STRUCTURE = Structure(model="spherical", sill=1, ranges=Ellipsoid((1.0, 1.0, 1.0)))
+_USUAL_KRIGING = KrigingMethod(variogram=Variogram(structures=(_STRUCTURE, _STRUCTURE)))
+_SECONDS_TO_FACTORIZE = 2e-11
+"""Times the cube of the number of samples."""
+
+
+def estimation_seconds(
+    spec: EstimationSettings, inputs: Inputs, targets: float, points: int = 1
+) -> float:
+    """For so many targets of so many points each. The slowest domain stands for all."""
+    samples, once, each = len(inputs.samples), 0.0, 0.0
+    for name in spec.domains.overrides if spec.domains else [""]:
+        own = spec.override(name)
+        method, passes = own.method or spec.method, build_passes(own.search or spec.search)
+        built = _USUAL_KRIGING if method.is_automatic else method.build(inputs.is_2d)
+        each = max(each, seconds_per_target(built, passes, samples, points))
+        once += FIT_SECONDS * method.is_automatic
+        if method.matrix_of_all_samples == "shared" and uses_every_sample(passes[0], samples):
+            once += _SECONDS_TO_FACTORIZE * samples**3
+    return once + targets * each
+
+
+def kriging_seconds(search: Passes, samples: int, targets: float, points: int) -> float:
+    """Likewise, for ordinary kriging with a usual variogram."""
+    return targets * seconds_per_target(_USUAL_KRIGING, build_passes(search), samples, points)
