@@ -38,7 +38,7 @@ export async function refreshSidebar() {
   const { signal } = (latest = new AbortController());
   let pages;
   try {
-    pages = await Promise.all(LISTS.map(({ path, limit }) => get(`v1/${path}`, { limit }, signal)));
+    pages = await Promise.all(LISTS.map(({ path, limit }) => fetchPage(path, limit, signal)));
   } catch (error) {
     if (!signal.aborted) fill(nav, problem(error), button("Try again", refreshSidebar, "quiet"));
     return;
@@ -79,4 +79,8 @@ function section(list, { items, next }) {
     items.length ? element("ul", items.map(entry)) : element("p.note", "None yet"),
     next && list.limit < 1000 && button("Show older", more, "quiet"),
   );
+}
+
+function fetchPage(path, limit, signal) {
+  return get(`v1/${path}`, path === "jobs" ? { limit, brief: true } : { limit }, signal);
 }

@@ -183,10 +183,8 @@ async function send(batch, options, values) {
 
 /** Deletes the earlier reading of some files, unless a job has used it since. */
 async function discard({ collection, id }) {
-  const { items, next } = await get("v1/jobs", { limit: 100 });
-  const { created_at: stored } = await get(`v1/${collection}/${id}`);
-  const unseen = next && Date.parse(items.at(-1).created_at) >= Date.parse(stored);
-  if (unseen || items.some((job) => json(job.spec).includes(id))) return;
+  const { items } = await get("v1/jobs", { input: id, limit: 1, brief: true });
+  if (items.length) return;
   await request(`v1/${collection}/${id}`, { method: "DELETE" });
   await refreshSidebar();
 }
