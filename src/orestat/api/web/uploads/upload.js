@@ -2,7 +2,6 @@
 
 import { get, post, request } from "../shell/api.js";
 import { button, element, fill, go, select } from "../shell/dom.js";
-import { json } from "../shell/format.js";
 import { act, attempt, dotted } from "../shell/notices.js";
 import { refreshSidebar } from "../shell/sidebar.js";
 import { optionFields, optionsFor, readOptions } from "./options.js";
