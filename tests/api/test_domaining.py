@@ -79,7 +79,9 @@ def test_touching_solids_share_blocks(api, solids, rule, codes):
     assert data["domain_fraction_west"] == approx([1, 0.3, 0, 0])
     assert data["domain_fraction_east"] == approx([0, 0.7, 0.2, 0])
     assert [row["volume"] for row in domains(job).values()] == approx([1300, 900, 1800])
-    assert set(warnings(job)) == ({"partial_blocks_uncoded"} if rule == "centroid" else set())
+    assert set(warnings(job)) == (
+        {"partial_blocks_uncoded", "blocks_too_coarse"} if rule == "centroid" else set()
+    )
 
 
 def test_a_thin_vein_has_the_centroid_and_not_the_majority(api):

@@ -64,7 +64,8 @@ def download_block_model(
     format: Annotated[downloads.Format, _ANY_CASE, _FORMAT] = "csv",
     columns: Columns = None,
 ) -> Response:
-    """A row for every block, with its centroid first: X fastest, then Y, then Z."""
+    """A row for every block, with its centroid first: X fastest, then Y, then Z. Sub-blocks
+    follow their parents' order, and have their size in dx, dy and dz."""
     return stream(downloads.download(backend, "block_model", id, format, columns))
 
 

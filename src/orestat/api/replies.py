@@ -128,9 +128,11 @@ class BlockModel(_Table):
     """Columns of values on a grid."""
 
     grid: BlockGrid
-    """Where its blocks are."""
+    """Where its blocks are, or the parents of its sub-blocks."""
+    subblocks: list[int] | None
+    """Into how many cells a parent is divided along each axis; null if no block is divided."""
     blocks: int
-    """How many blocks the grid has."""
+    """How many rows it has: blocks, or sub-blocks and undivided parents."""
 
 
 class LineageStep(Reply):

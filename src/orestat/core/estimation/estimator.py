@@ -1,5 +1,6 @@
 """Any method on any search: passes, rules and diagnostics, a slice of targets at a time."""
 
+import copy
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
@@ -96,6 +97,11 @@ class _Pass:
         self.search = search or Search(ellipsoid=_SPHERE, max_samples=MAX_SAMPLES, bounded=False)
         self.has_range = search is not None
 
+    def with_support(self, support: Floats) -> "_Pass":
+        other = _Pass(self._pool, self._method, self._given, support)
+        vars(other)["_index"] = self._index
+        return other
+
     @cached_property
     def interpolator(self) -> Interpolator:
         return self._method.bind(self._pool, self._given, self._support)
@@ -143,6 +149,12 @@ class Estimator:
         self._passes = [_Pass(pool, method, search, support) for search in passes]
         cost = seconds_per_target(method, passes, n, len(support))
         self._slice = WIDTH * int(np.clip(_SLICE_SECONDS / cost / WIDTH, 1, 256))
+
+    def with_support(self, support: Floats) -> Self:
+        """For blocks of another size, with as many points. It shares the searches."""
+        other = copy.copy(self)
+        other._passes = [search.with_support(support) for search in self._passes]
+        return other
 
     def estimate(
         self,

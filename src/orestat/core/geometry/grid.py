@@ -1,6 +1,7 @@
 """A regular grid of blocks, perhaps turned about the vertical."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -60,6 +61,11 @@ class Grid:
         return math.prod(self.count)
 
     @property
+    def block_volume(self) -> float:
+        """An area, in 2-D."""
+        return float(math.prod(self.size))
+
+    @property
     def layers(self) -> int:
         return math.prod(self.count[2:])
 
@@ -94,6 +100,26 @@ class Grid:
         """Where (n, 3) points lie, in blocks from the origin along each of the grid's axes."""
         origin = (*self.origin, 0.0)[:3]
         return transformed(xyz - origin, grid_axes(self.azimuth))[:, : self.dimensions] / self.size
+
+    def world(self, position: Floats) -> Floats:
+        """The (n, 3) points at such positions. In 2-D, z is 0."""
+        local = np.zeros((len(position), 3))
+        local[:, : self.dimensions] = position * self.size
+        return transformed(local, grid_axes(self.azimuth).T) + (*self.origin, 0.0)[:3]
+
+    def refined(self, divisions: Sequence[int]) -> "Grid":
+        """With each block divided so many times along each axis."""
+        size = tuple(edge / times for edge, times in zip(self.size, divisions, strict=True))
+        count = tuple(blocks * times for blocks, times in zip(self.count, divisions, strict=True))
+        return replace(self, size=size, count=count)
+
+    def middles(self, numbers: Integers) -> Floats:
+        """World coordinates (n, 3) of the centroids of any blocks."""
+        return self.world(self.cells(numbers).astype(np.float64) + 0.5)
+
+    def cells(self, numbers: Integers) -> Integers:
+        """The (n, dimensions) indices of the blocks with these numbers."""
+        return np.column_stack(np.unravel_index(numbers, self.count, order="F"))
 
     def block_numbers(self, cells: Integers) -> Integers:
         """The numbers of the blocks with these (n, dimensions) indices."""

@@ -28,7 +28,7 @@ def infer_grid(xyz: Floats, dimensions: int) -> Grid:
     """
     turned = None
     with suppress(ValueError):
-        if azimuth := _azimuth(xyz):
+        if azimuth := infer_azimuth(xyz):
             turned = _fit(xyz, dimensions, azimuth, TOLERANCE)
     try:
         straight = _fit(xyz, dimensions, 0.0, TOLERANCE)
@@ -78,7 +78,7 @@ def _axis(positions: Floats, name: str, tolerance: float) -> _Axis:
     raise ValueError(f"the centroids are not evenly spaced in {name}")
 
 
-def _azimuth(xyz: Floats) -> float:
+def infer_azimuth(xyz: Floats) -> float:
     """The direction from centroids to their nearest neighbors in plan, refined on all of them."""
     plan = np.unique((xyz[:, 0] - xyz[0, 0]) + 1j * (xyz[:, 1] - xyz[0, 1]))
     if len(plan) < 3:

@@ -12,6 +12,7 @@ import numpy as np
 from orestat.core.arrays import Floats, Integers
 from orestat.core.estimation.system import POINT
 from orestat.core.geometry.grid import Grid
+from orestat.core.geometry.subblocks import Boxes
 from orestat.core.geometry.tiles import tile_blocks, tile_points
 from orestat.services.data.names import AXES
 from orestat.services.errors import Invalid
@@ -19,6 +20,8 @@ from orestat.services.runtime.notices import place
 from orestat.services.runtime.settings import Settings, limit
 from orestat.services.runtime.store.meanings import Support
 from orestat.services.specs.grid import GridSpec
+
+_ROUND_OFF = 1e-7
 
 
 class Span(NamedTuple):
@@ -68,9 +71,14 @@ class Geometry(ABC):
     def volumes(self, span: Span) -> Floats:
         """Areas in 2-D, and 0 for points."""
 
+    def shares(self, span: Span) -> Floats | None:
+        """How much of its parent each row takes, which is its weight in a mean; None if all rows
+        weigh the same."""
+        return None
+
     @abstractmethod
     def discretize(self, split: Sequence[int]) -> Floats:
-        """(points, 3): the offsets from a centroid to the points that stand for its row."""
+        """(points, 3): the offsets from a centroid to the points that stand for a whole block."""
 
     @abstractmethod
     def tile_order(self, span: Span, xyz: Floats) -> Integers:
@@ -114,7 +122,9 @@ class Points(Geometry):
 
 
 @dataclass(frozen=True)
-class RegularBlocks(Geometry):
+class Blocks(Geometry):
+    """Rows that lie in the blocks of a grid, their parents, and follow their order."""
+
     grid: Grid
 
     noun, support = "block", "block"
@@ -123,6 +133,82 @@ class RegularBlocks(Geometry):
     def dimensions(self) -> int:
         return self.grid.dimensions
 
+    @property
+    @abstractmethod
+    def divisions(self) -> tuple[int, ...]:
+        """How many cells a parent has along each axis."""
+
+    @abstractmethod
+    def parents(self, span: Span) -> Integers: ...
+
+    @abstractmethod
+    def boxes(self, span: Span) -> Boxes: ...
+
+    @abstractmethod
+    def rows_in(self, parents: Span) -> Span: ...
+
+    @abstractmethod
+    def _rows_holding(self, parents: Integers, cells: Integers) -> Integers: ...
+
+    def discretize(self, split: Sequence[int]) -> Floats:
+        return self.grid.discretize(tuple(split))
+
+    def bounds(self, span: Span) -> tuple[Floats, Floats]:
+        """The lower and upper corner of each row, as positions in the grid."""
+        boxes = self.boxes(span)
+        corners = self.grid.cells(boxes.parents)
+        return corners + boxes.low / self.divisions, corners + boxes.high / self.divisions
+
+    def layers(self, span: Span) -> Integers:
+        """The layer of each row's parent, from the bottom."""
+        return self.parents(span) // math.prod(self.grid.count[:2])
+
+    def rows_at(self, position: Floats) -> Integers:
+        """The row at each position in the grid, or -1. A face between two belongs to the upper, and
+        the grid's own faces to the grid."""
+        cell_counts = np.multiply(self.grid.count, self.divisions)
+        along = position * self.divisions
+        inside = ((along >= -_ROUND_OFF) & (along <= cell_counts + _ROUND_OFF)).all(axis=1)
+        cells = np.minimum((along[inside] + _ROUND_OFF).astype(np.int64), cell_counts - 1)
+        parents, cells = np.divmod(cells, self.divisions)
+        rows = np.full(len(position), -1)
+        rows[inside] = self._rows_holding(self.grid.block_numbers(parents), cells)
+        return rows
+
+    def find(self, point: Floats, *, is_2d: bool) -> int:
+        grid = self.grid
+        position = grid.position(point[None])
+        if is_2d:
+            position[:, 2:] = 0
+        if (row := int(self.rows_at(position)[0])) < 0:
+            first, last = (grid.centroids(n, n + 1)[0] for n in (0, grid.blocks - 1))
+            raise Invalid(
+                f"{place(point)} lies outside the model, whose grid's centroids run from"
+                f" {place(first)} to {place(last)}. Give a place inside it."
+            )
+        return row
+
+
+@dataclass(frozen=True)
+class RegularBlocks(Blocks):
+    """Each row is a whole block."""
+
+    @property
+    def divisions(self) -> tuple[int, ...]:
+        return (1,) * self.dimensions
+
+    def parents(self, span: Span) -> Integers:
+        return np.arange(*span)
+
+    def boxes(self, span: Span) -> Boxes:
+        return Boxes.whole(self.parents(span), self.divisions)
+
+    def rows_in(self, parents: Span) -> Span:
+        return parents
+
+    def _rows_holding(self, parents: Integers, cells: Integers) -> Integers:
+        return parents
+
     def centroids(self, span: Span) -> Floats:
         return self.grid.centroids(*span)
 
@@ -130,31 +216,10 @@ class RegularBlocks(Geometry):
         return np.broadcast_to(np.array(self.grid.size, np.float64), (span.size, self.dimensions))
 
     def volumes(self, span: Span) -> Floats:
-        return np.full(span.size, float(math.prod(self.grid.size)))
-
-    def discretize(self, split: Sequence[int]) -> Floats:
-        return self.grid.discretize(tuple(split))
+        return np.full(span.size, self.grid.block_volume)
 
     def tile_order(self, span: Span, xyz: Floats) -> Integers:
         return tile_blocks(self.grid, *span)
-
-    def find(self, point: Floats, *, is_2d: bool) -> int:
-        grid = self.grid
-        position = grid.position(point[None])
-        if is_2d:
-            position[:, 2:] = 0
-        if ((position < 0) | (position > grid.count)).any():
-            first, last = (grid.centroids(n, n + 1)[0] for n in (0, grid.blocks - 1))
-            raise Invalid(
-                f"{place(point)} lies outside the grid, whose centroids run from {place(first)} to"
-                f" {place(last)}. Give a place inside it."
-            )
-        cells = np.minimum(position.astype(np.int64), np.array(grid.count) - 1)
-        return int(grid.block_numbers(cells)[0])
-
-    def layers(self, span: Span) -> Integers:
-        """The layer of each block, from the bottom."""
-        return np.arange(*span) // math.prod(self.grid.count[:2])
 
 
 def check_size(grid: Grid, settings: Settings, field: str) -> Grid:

@@ -9,16 +9,16 @@ import numpy as np
 from orestat.core.arrays import Integers
 from orestat.core.geometry.grid import Grid
 from orestat.core.series import Series
-from orestat.services.data.geometry import Span
 from orestat.services.data.table import Table
-from orestat.services.runtime.store.columns import CHUNK_ROWS
 
-_GAP = 8192
-"""Rows that it is quicker to read past than to skip with another query."""
+_MOST_CELLS = 1500
+"""Along a side. Sub-blocks are not shown more finely than that."""
 
 
 @dataclass(frozen=True)
 class Layer:
+    """In a sub-blocked model, it is the plane through the middle of a layer of parents."""
+
     table: Table
     column: str
     axis: int
@@ -27,7 +27,14 @@ class Layer:
 
     @cached_property
     def grid(self) -> Grid:
-        return self.table.blocks.grid.solid()
+        """The model's own, or for sub-blocks one that is finer along the layer."""
+        blocks = self.table.blocks
+        finest = [max(_MOST_CELLS // count, 1) for count in blocks.grid.count]
+        divisions = [
+            1 if axis == self.axis else min(times, finest[axis])
+            for axis, times in enumerate(blocks.divisions)
+        ]
+        return blocks.grid.refined(divisions).solid()
 
     @property
     def labels(self) -> Sequence[str] | None:
@@ -51,12 +58,10 @@ class Layer:
         return numbers
 
     def read(self, blocks: Integers) -> Series:
-        """The values of these blocks, in their shape. No more than a chunk is held besides."""
-        numbers = blocks.ravel()
-        breaks = (np.diff(numbers) > _GAP) | (np.diff(numbers // CHUNK_ROWS) > 0)
-        pieces = [
-            self.table.read(self.column, Span(int(run[0]), int(run[-1]) + 1))[run - run[0]]
-            for run in np.split(numbers, np.flatnonzero(breaks) + 1)
-        ]
-        values = np.concatenate([piece.values for piece in pieces])
-        return Series(values.reshape(blocks.shape), pieces[0].labels)
+        """The values of these blocks, in their shape."""
+        rows = blocks.ravel()
+        if self.table.subblocks:
+            model = self.table.blocks
+            rows = model.rows_at(model.grid.position(self.grid.middles(rows)))
+        found = self.table.take(self.column, rows)
+        return Series(found.values.reshape(blocks.shape), found.labels)

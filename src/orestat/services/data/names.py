@@ -9,6 +9,10 @@ from orestat.services.runtime.store.meanings import Meaning, Role, Support
 from orestat.services.runtime.store.tables import Heading
 
 AXES = ("x", "y", "z")
+EDGES = ("dx", "dy", "dz")
+"""A sub-block's size along its grid's axes."""
+FILLED = "filled"
+"""The share of a block that its reblocked values describe."""
 LONGEST_NAME = 200
 
 _PLACES: dict[str, Role] = {"hole": "hole", "from": "depth", "to": "depth"}

@@ -18,6 +18,7 @@ from orestat.services.runtime.notices import place
 from orestat.services.runtime.store.columns import CHUNK_ROWS
 from orestat.services.specs.where import Where
 
+_ENTRIES_PER_PARENT = 16
 _BYTES_PER_ROW = 150
 """What a job holds of a row that it works on: its coordinates and values, in a few copies."""
 
@@ -38,7 +39,7 @@ class Chunk:
         return self.table.read(name, self.span)
 
     def numbers(self, name: str) -> Floats:
-        return self.table.numbers(name, self.span)
+        return self.read(name).values.astype(np.float64, copy=False)
 
     @cached_property
     def xyz(self) -> Floats:
@@ -53,6 +54,20 @@ class Chunk:
         """The selected rows, counted from the chunk's first, with neighbors together."""
         order = self.table.geometry.tile_order(self.span, self.xyz)
         return order if self.selected.all() else order[self.selected[order]]
+
+    @cached_property
+    def shares(self) -> Floats | None:
+        """The weight of each row in a mean, if they differ in size."""
+        return self.table.geometry.shares(self.span)
+
+    def by_volume(self, values: Floats) -> Floats:
+        """The known values of the selected rows, for a histogram or the like: sub-blocks are
+        repeated or passed over, so that each entry stands for the same volume."""
+        rows = self.selected & ~np.isnan(values)
+        if self.shares is None:
+            return values[rows]
+        ends = np.rint(np.cumsum(self.shares[rows]) * _ENTRIES_PER_PARENT).astype(np.int64)
+        return np.repeat(values[rows], np.diff(ends, prepend=0))
 
     def meets(self, where: Where) -> Flags:
         return meeting(where, self.read, len(self))

@@ -2,11 +2,8 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from orestat.core.arrays import Floats
 from orestat.core.progress import ReportProgress
-from orestat.services.data.names import AXES
 from orestat.services.data.selection import Selection
 from orestat.services.data.table import Table
 from orestat.services.errors import Invalid, listed, quoted
@@ -23,7 +20,7 @@ def run_length(columns: int) -> int:
 def grade_column(model: Table, name: str, field: str) -> str:
     """The stored name of a column that has numbers in it."""
     stored = model.find_numbers(name, field, needs_values=True)
-    if stored in AXES:
+    if stored in model.places:
         raise Invalid(f"{quoted(stored)} locates the blocks. Choose another column.", field)
     return stored
 
@@ -71,8 +68,7 @@ def known_values(
     """A column's values in the selected blocks that have one. `field` is that of `where`."""
     count = 0
     for chunk in blocks.chunks(rows=RUN, report_progress=report_progress):
-        values = chunk.numbers(name)[chunk.selected]
-        values = values[~np.isnan(values)]
+        values = chunk.by_volume(chunk.numbers(name))
         count += len(values)
         yield values
     if not count:

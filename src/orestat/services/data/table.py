@@ -7,17 +7,21 @@ from uuid import UUID
 
 import numpy as np
 
-from orestat.core.arrays import Floats
+from orestat.core.arrays import Floats, Integers
 from orestat.core.geometry.grid import Grid
-from orestat.core.series import Series
-from orestat.services.data.geometry import Geometry, Points, RegularBlocks, Span
-from orestat.services.data.names import AXES, match_name
+from orestat.core.series import NO_LABEL, Series
+from orestat.services.data.geometry import Blocks, Geometry, Points, RegularBlocks, Span
+from orestat.services.data.names import AXES, EDGES, match_name
+from orestat.services.data.subblocks import SubBlocks
 from orestat.services.errors import Invalid, Path, listed, quoted
 from orestat.services.runtime.store import columns as column_store
 from orestat.services.runtime.store.columns import Column
 from orestat.services.runtime.store.database import Database
 from orestat.services.runtime.store.tables import StoredTable
 from orestat.services.specs.base import filled
+
+_GAP = 8192
+"""Rows that it is quicker to read past than to skip with another query."""
 
 
 class ColumnReader:
@@ -50,13 +54,29 @@ class Table(StoredTable):
     @cached_property
     def geometry(self) -> Geometry:
         if self.grid:
-            return RegularBlocks(self.grid)
+            return self.blocks
         return Points(self.rows, lambda axis, span: self.read(axis, span).values)
 
-    @property
-    def blocks(self) -> RegularBlocks:
-        """The geometry of a block model, for a method that needs its lattice."""
-        return RegularBlocks(filled(self.grid))
+    @cached_property
+    def blocks(self) -> Blocks:
+        """The geometry of a block model."""
+        if self.subblocks is None:
+            return RegularBlocks(filled(self.grid))
+        return SubBlocks(
+            filled(self.grid),
+            self.subblocks,
+            self.rows,
+            lambda name, span: self.attachment(name, span).values,
+        )
+
+    def refuse_subblocks(self, method: str, field: Path) -> None:
+        """For a `method` that needs a regular grid."""
+        if self.subblocks:
+            raise Invalid(
+                f"{method} needs a regular grid, and {quoted(self.name)} has sub-blocks. Make one"
+                " from it with a reblocking job.",
+                field,
+            )
 
     @property
     def is_2d(self) -> bool:
@@ -68,8 +88,13 @@ class Table(StoredTable):
 
     @property
     def names(self) -> list[str]:
-        """Those of its columns. A block model's axes count too."""
-        return [*AXES, *self.columns] if self.grid else list(self.columns)
+        """Those of its columns, and of what a block model's geometry gives."""
+        return [*self.places, *self.columns] if self.grid else list(self.columns)
+
+    @property
+    def places(self) -> tuple[str, ...]:
+        """The names that say where a row is."""
+        return (*AXES, *EDGES[: len(self.subblocks or ())])
 
     def find(self, name: str, field: Path) -> str:
         """The stored name of a column that a request names, perhaps as its source file did."""
@@ -94,9 +119,26 @@ class Table(StoredTable):
     def read(self, name: str, span: Span | None = None) -> Series:
         """Some or all rows of the column with exactly this name."""
         span = span or self.span
-        if name not in self.columns:
-            return Series(self.geometry.centroids(span)[:, AXES.index(name)])
-        return self.reader.read(self.columns[name], span)
+        if name in self.columns:
+            return self.reader.read(self.columns[name], span)
+        if name in EDGES:
+            return Series(self.geometry.sizes(span)[:, EDGES.index(name)])
+        return Series(self.geometry.centroids(span)[:, AXES.index(name)])
+
+    def take(self, name: str, rows: Integers) -> Series:
+        """Any rows in any order, and a missing value for -1. It holds a chunk at most, besides."""
+        labels = self.labels(name)
+        dtype = self.columns[name].dtype if name in self.columns else np.float64
+        values = (
+            np.full(len(rows), np.nan) if labels is None else np.full(len(rows), NO_LABEL, dtype)
+        )
+        order = np.argsort(rows, kind="stable")[np.count_nonzero(rows < 0) :]
+        ordered = rows[order]
+        breaks = (np.diff(ordered) > _GAP) | (np.diff(ordered // column_store.CHUNK_ROWS) > 0)
+        for run in np.split(order, np.flatnonzero(breaks) + 1) if len(order) else ():
+            first, last = map(int, rows[run[[0, -1]]])
+            values[run] = self.read(name, Span(first, last + 1)).values[rows[run] - first]
+        return Series(values.astype(dtype) if np.dtype(dtype).kind == "f" else values, labels)
 
     def numbers(self, name: str, span: Span | None = None) -> Floats:
         return self.read(name, span).values.astype(np.float64, copy=False)
@@ -108,9 +150,9 @@ class Table(StoredTable):
         """What the job that made a column left for later ones."""
         return self.reader.settings(self.columns[name])
 
-    def attachment(self, name: str) -> Series:
+    def attachment(self, name: str, span: Span | None = None) -> Series:
         column = self.attachments[name]
-        return self.reader.read(column, Span(0, column.rows))
+        return self.reader.read(column, span or Span(0, column.rows))
 
     def coordinates(self) -> Floats:
         return self.geometry.centroids(self.span)

@@ -9,14 +9,17 @@ from uuid import UUID
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from orestat.core.arrays import Floats
+from orestat.core.arrays import Floats, Integers
+from orestat.core.geometry.subblocks import Boxes
 from orestat.core.series import NO_LABEL, Series
 from orestat.services.data.geometry import Span
-from orestat.services.data.names import AXES, LONGEST_NAME, meaning_by_name
-from orestat.services.data.selection import Selection
+from orestat.services.data.names import EDGES, LONGEST_NAME, meaning_by_name
+from orestat.services.data.selection import Chunk, Selection
+from orestat.services.data.subblocks import BOX_COLUMNS, attach_boxes
 from orestat.services.data.table import Table
 from orestat.services.errors import Invalid, listed, quoted
 from orestat.services.runtime.costs import expect
+from orestat.services.runtime.notices import warn
 from orestat.services.runtime.store import columns as column_store
 from orestat.services.runtime.store import tables
 from orestat.services.runtime.store.columns import NewColumn
@@ -84,7 +87,7 @@ class ColumnWriter:
         table = self.target.table
         width = sum(np.dtype(column.dtype).itemsize for column in self._given.values())
         expect(stored_bytes=table.rows * width)
-        if placing := [name for name in self.names if name in AXES]:
+        if placing := [name for name in self.names if name in table.places]:
             raise Invalid(f"{quoted(placing[0])} locates the rows. Choose another name.", field)
         taken = [name for name in self.names if name in table.columns]
         if taken and not overwrite:
@@ -127,9 +130,16 @@ class ColumnWriter:
             column = self.columns[name]
             if self._keeps_old(name):
                 chunk = chunk or self.target.chunk(Span(start, start + len(new)))
-                new = np.where(chunk.selected, self._recoded(name, new), chunk.read(name).values)
+                new = self._beside_old(name, new, chunk, slice(None))
             written[name] = Series(new.astype(column.dtype, copy=False), column.labels)
         return written
+
+    def _beside_old(
+        self, name: str, new: NDArray[Any], chunk: Chunk, rows: Integers | slice
+    ) -> NDArray[Any]:
+        """`new` has a value for each of these rows of the chunk."""
+        old = chunk.read(name).values[rows]
+        return np.where(chunk.selected[rows], self._recoded(name, new), old)
 
     def _recoded(self, name: str, codes: NDArray[Any]) -> NDArray[Any]:
         own, stored = self._given[name].labels, self.columns[name].labels
@@ -140,15 +150,70 @@ class ColumnWriter:
         return recoded
 
     def new_table(self, name: str) -> NewTable:
+        return NewTable(self._heading(name), self.target.table, self.names)
+
+    def _heading(self, name: str) -> Heading:
         old = self.target.table
-        heading = Heading(
+        return Heading(
             collection=old.collection,
             kind=old.kind,
             name=name[:LONGEST_NAME],
             rows=old.rows,
             length_unit=old.length_unit,
             grid=old.grid,
+            subblocks=old.subblocks,
             roles=old.roles,
             details=old.details,
         )
-        return NewTable(heading, old, self.names)
+
+
+class DividingWriter(ColumnWriter):
+    """For a job that divides a model's rows into sub-blocks. The new table can share no column, so
+    each piece gets a copy of the values of the row that it came from."""
+
+    def __init__(
+        self, target: Selection, columns: Iterable[NewColumn], divisions: Sequence[int]
+    ) -> None:
+        super().__init__(target, columns)
+        self.divisions = tuple(divisions)
+
+    @cached_property
+    def every_column(self) -> dict[str, NewColumn]:
+        table = self.target.table
+        copies = {
+            name: NewColumn(
+                name, old.meaning, old.dtype, table.labels(name), old.usage, table.settings(name)
+            )
+            for name, old in table.columns.items()
+            if name not in EDGES
+        }
+        return copies | self.columns | {column.name: column for column in BOX_COLUMNS}
+
+    def check(self, overwrite: bool, field: str = "output") -> None:
+        super().check(overwrite, field)
+        if placing := [name for name in self.names if name in EDGES]:
+            raise Invalid(
+                f"{quoted(placing[0])} is a sub-block's size. Choose another name.", field
+            )
+        if stale := [name for name in EDGES if name in self.target.table.columns]:
+            detail = f"Left out {listed(stale)}, since these names now give each sub-block's size."
+            warn("columns_skipped", detail, len(stale), stale)
+
+    def write_pieces(
+        self, chunk: Chunk, rows: Integers, boxes: Boxes, values: Mapping[str, NDArray[Any]]
+    ) -> dict[str, Series]:
+        """`rows` are those of the chunk that the boxes came from."""
+        written = attach_boxes(boxes)
+        for name, new in values.items():
+            column = self.columns[name]
+            if self._keeps_old(name):
+                new = self._beside_old(name, new, chunk, rows)
+            written[name] = Series(new.astype(column.dtype, copy=False), column.labels)
+        copied = (name for name in self.every_column if name not in written)
+        return {name: chunk.read(name)[rows] for name in copied} | written
+
+    def divided_table(self, name: str, rows: int) -> NewTable:
+        heading = replace(
+            self._heading(name), kind="subblocks", rows=rows, subblocks=self.divisions
+        )
+        return NewTable(heading, made=list(self.every_column))

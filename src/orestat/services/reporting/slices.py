@@ -43,7 +43,8 @@ class Slice(BaseModel):
     up: Axis
     """The grid's axis along which the lists follow one another."""
     count: list[int]
-    """The number of blocks across and up."""
+    """The number of blocks across and up. With sub-blocks, these are cells of a finer grid, cut
+    through the middle of the layer of parents."""
     size: list[float]
     """A block's edges across and up, in the model's length unit. 2-D blocks are 1 high."""
     first: list[float]

@@ -10,6 +10,8 @@ from orestat.services.specs.base import Angle, Coordinate, Count, Spec, filled
 
 _AXES = Field(min_length=2, max_length=3)
 BlockSize = Annotated[float, Field(strict=True, ge=1e-6, le=1e9)]
+MOST_DIVISIONS = 10_000
+"""Of a parent block along one axis."""
 
 
 class GridSpec(Spec, title="Grid"):

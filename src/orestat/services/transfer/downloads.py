@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orestat.services.data.catalog import Catalog
-from orestat.services.data.names import AXES
+from orestat.services.data.geometry import Span
+from orestat.services.data.names import AXES, EDGES
 from orestat.services.data.table import Table
 from orestat.services.data.wildcards import expand_columns, split_list
 from orestat.services.errors import quoted
@@ -34,6 +35,7 @@ class Writer(NamedTuple):
     ending: str
     media_type: str
     write: Callable[[Source], Iterator[bytes]]
+    needs_regular_grid: bool = False
 
 
 FORMATS: dict[Format, Writer] = {
@@ -42,8 +44,8 @@ FORMATS: dict[Format, Writer] = {
     "parquet": Writer("parquet", "application/vnd.apache.parquet", write_parquet),
     "arrow": Writer("arrows", "application/vnd.apache.arrow.stream", write_arrow),
     "geoeas": Writer("dat", "text/plain", write_geoeas),
-    "vtk": Writer("vti", "application/octet-stream", write_vtk),
-    "omf": Writer("omf", "application/octet-stream", write_omf),
+    "vtk": Writer("vti", "application/octet-stream", write_vtk, needs_regular_grid=True),
+    "omf": Writer("omf", "application/octet-stream", write_omf, needs_regular_grid=True),
     "vulcan": Writer("vulcan.csv", "text/csv", write_vulcan),
     "datamine": Writer("datamine.csv", "text/csv", write_datamine),
 }
@@ -64,6 +66,8 @@ def download(
     """A mistake in the request is raised now; the content reads the database as it is consumed."""
     table = Catalog(backend.database).table(collection, id)
     writer = FORMATS[format]
+    if writer.needs_regular_grid:
+        table.refuse_subblocks(f"The format {format}", "format")
     with collecting() as warnings:
         source = open_source(backend.database, table, _choose(table, columns))
         memory.claim(source.sending_bytes, "download")
@@ -96,22 +100,23 @@ def _choose(table: Table, columns: str | None) -> list[str]:
 
 
 def open_source(database: Database, table: Table, names: Sequence[str]) -> Source:
-    """The coordinates and the named columns of a table."""
-    grid = table.grid
-    fields = dict.fromkeys(AXES, Field(np.dtype(np.float64)))
+    """The places and the named columns of a table."""
+    fields = dict.fromkeys(table.places, Field(np.dtype(np.float64)))
     for name in dict.fromkeys(names):
-        if name not in AXES:
+        if name not in table.places:
             column, labels = table.columns[name], table.labels(name)
             fields[name] = Field(np.dtype(column.dtype), labels, column.min, column.missing)
 
     def read(names: Sequence[str], start: int, stop: int) -> list[NDArray[Any]]:
-        made = {}
-        if grid and not set(AXES).isdisjoint(names):
-            made = dict(zip(AXES, grid.centroids(start, stop).T.copy(), strict=True))
+        span, made = Span(start, stop), dict[str, NDArray[Any]]()
+        if table.grid and not set(AXES).isdisjoint(names):
+            made |= dict(zip(AXES, table.geometry.centroids(span).T.copy(), strict=True))
+        if table.subblocks and not set(EDGES).isdisjoint(names):
+            made |= dict(zip(EDGES, table.geometry.sizes(span).T.copy(), strict=False))
         with database.reading() as tx:
             return [
                 made[name]
-                if name in made
+                if name in made and name in table.places
                 else column_store.read(tx, table.columns[name], start, stop)
                 for name in names
             ]
@@ -120,7 +125,9 @@ def open_source(database: Database, table: Table, names: Sequence[str]) -> Sourc
         name=table.name,
         rows=table.rows,
         length_unit=table.length_unit,
-        grid=grid,
+        grid=table.grid,
+        subblocks=table.subblocks,
+        places=table.places,
         fields=fields,
         read=read,
     )

@@ -47,15 +47,24 @@ export class Grid {
     return [first, last + 1].map((index) => this.corner[axis] + index * this.size[axis]);
   }
 
-  /** The block at a point of a slice, or null. */
+  /** The block at a point of a slice, or null. Among sub-blocks, its indices have fractions. */
   cellAt(slice, point) {
     const [across, up, cut] = sides(slice.axis);
     const cell = [];
     cell[cut] = slice.index;
     [across, up].forEach((axis, side) => {
-      cell[axis] = Math.floor((point[side] - this.corner[axis]) / this.size[axis]);
+      const fine = Math.floor((point[side] - this.corner[axis]) / slice.size[side]);
+      cell[axis] = ((fine + 0.5) * this.counts[axis]) / slice.count[side] - 0.5;
     });
-    return cell.every((index, axis) => index >= 0 && index < this.counts[axis]) ? cell : null;
+    const inside = (index, axis) => index > -0.5 && index < this.counts[axis] - 0.5;
+    return cell.every(inside) ? cell : null;
+  }
+
+  valueAt(slice, cell) {
+    const [across, up] = sides(slice.axis)
+      .slice(0, 2)
+      .map((axis, side) => Math.floor(((cell[axis] + 0.5) * slice.count[side]) / this.counts[axis]));
+    return slice.values[up][across];
   }
 
   label(axis) {

@@ -155,6 +155,7 @@ class Viewer {
 
   /** Fetches what the controls ask for. While one is on its way, only the last wish is kept. */
   async load() {
+    this.cell[this.cut] = Math.round(this.cell[this.cut]); // layers are those of parent blocks
     Object.assign(this.slider, { max: this.grid.counts[this.cut] - 1, value: this.cell[this.cut] });
     if (this.loading) return;
     const wish = () => [this.column.value, this.axis.value, this.cell[this.cut]];
@@ -226,7 +227,7 @@ class Viewer {
       mark({ ...one, at: this.grid.toMap(one) }),
     );
     const center = this.grid.center(this.cell);
-    const cursor = [across, up].map((axis) => this.grid.span(axis, this.cell[axis]));
+    const cursor = [across, up].map((axis) => this.grid.span(axis, Math.round(this.cell[axis])));
     const paint = (context, toPixel) => {
       paintBlocks(context, toPixel, image, bounds);
       paintSamples(context, toPixel, dots);
@@ -249,9 +250,8 @@ class Viewer {
 
   describe(cell) {
     if (!cell) return null;
-    const { axis, column, values } = this.shown.slice;
-    const [across, up] = sides(axis);
-    const value = values[cell[up]][cell[across]];
+    const { column } = this.shown.slice;
+    const value = this.grid.valueAt(this.shown.slice, cell);
     const where = Object.entries(this.grid.place(cell)).map(
       ([name, at]) => `${name}\u00a0${coordinate(at)}`,
     );

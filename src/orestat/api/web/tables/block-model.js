@@ -11,7 +11,10 @@ export async function blockModelView(id, signal) {
   const model = await get(`v1/block-models/${id}`, {}, signal);
   const { origin, size, count, azimuth } = model.grid;
   const grid = facts([
-    ["Blocks", `${count.join(" × ")} = ${number(model.blocks)}`],
+    ["Blocks", `${count.join(" × ")} = ${number(count.reduce((a, b) => a * b))}`],
+    ...(model.subblocks
+      ? [["Sub-blocks", `${number(model.blocks)} rows, of ${model.subblocks.join(" × ")} cells a block`]]
+      : []),
     ["Block size", `${size.map(coordinate).join(" × ")} ${model.length_unit}`],
     ["Lower corner", origin.map(coordinate).join("; ")],
     ["Azimuth of Y", `${coordinate(azimuth)}°`],

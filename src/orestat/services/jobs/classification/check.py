@@ -35,6 +35,8 @@ def check_classification(
     spec: ClassificationSpec, catalog: Catalog, settings: Settings
 ) -> ClassificationSpec:
     model = catalog.block_model(spec.block_model)
+    if spec.smooth:
+        model.refuse_subblocks("Smoothing", "smooth")
     blocks = Selection.of(model, spec.where)
     spec = _with_columns(spec.replace(where=blocks.where), model)
     category_writer(spec, model).check(spec.overwrite)

@@ -25,6 +25,8 @@ class ClassificationReport(Report[ClassificationSpec, ClassificationResult]):
             return
         shares = series(f"{percent(count / total)} are {name}" for name, count in counts.items())
         yield f"Of {counted(total, 'classified block')}, {shares}."
+        if self.kept and self.kept.subblocks:
+            yield "Sub-blocks differ in size, so take each category's share from a statement."
         if isinstance(rule := self.spec.rule, SquareRule):
             yield (
                 "A measured block is known as well as one in the middle of four holes"

@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orestat.core.arrays import Flags, Floats, Integers
+from orestat.core.geometry.subblocks import Crossings
 from orestat.core.progress import KeepAlive
 from orestat.core.series import NO_LABEL
 from orestat.services.data.catalog import Catalog
 from orestat.services.data.selection import Chunk
 from orestat.services.data.table import Table
 from orestat.services.jobs.domaining.spec import BlockRule, DomainingSpec
+from orestat.services.specs.base import filled
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +33,22 @@ class Coded:
     """The shares that solids would have if none overlapped another."""
     flags: dict[str, Flags] = field(default_factory=dict)
     """The rows that each warning concerns."""
+
+    def _map(self, change: Callable[[str, NDArray[Any]], NDArray[Any]]) -> "Coded":
+        names = "codes", "fraction", "shares", "alone"
+        arrays = {n: change(n, values) for n in names if (values := getattr(self, n)) is not None}
+        return Coded(**arrays, flags={n: change(n, rows) for n, rows in self.flags.items()})
+
+    def at(self, rows: Integers) -> "Coded":
+        return self._map(lambda _, values: values[..., rows])
+
+    @staticmethod
+    def joined(runs: Sequence["Coded"]) -> "Coded":
+        def join(name: str, _: object) -> NDArray[Any]:
+            pieces = [run.flags[name] if name in run.flags else getattr(run, name) for run in runs]
+            return np.concatenate(pieces, axis=-1)
+
+        return runs[0]._map(join)
 
 
 class Coder(ABC):
@@ -62,6 +80,24 @@ class Coder(ABC):
 
     @abstractmethod
     def blocks(self, chunk: Chunk, keep_alive: KeepAlive) -> Coded: ...
+
+    def whole(self, codes: Integers) -> Coded:
+        """Blocks that each have one code throughout."""
+        if self.codes_inside is None:
+            return Coded(codes, (codes != NO_LABEL).astype(np.float64))
+        shares = (codes == np.arange(self.codes_inside)[:, None]).astype(np.float64)
+        is_unknown = (codes == NO_LABEL) & (not self.volumes())  # beyond the edge of a surface
+        return Coded(codes, np.where(is_unknown, np.nan, shares.sum(axis=0)), shares)
+
+    def is_cut(self, chunk: Chunk, coded: Coded) -> Flags:
+        """Which of some regular blocks, so coded, have more than one code in them."""
+        largest: Floats = filled(coded.shares).max(axis=0)
+        return (filled(coded.fraction) > 0) & (largest < 1)
+
+    @property
+    def crossings(self) -> Crossings | None:
+        """If it can tell where the code changes along a vertical line."""
+        return None
 
     @abstractmethod
     def memory(self) -> int: ...

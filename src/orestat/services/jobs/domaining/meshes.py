@@ -6,8 +6,9 @@ from uuid import UUID
 
 import numpy as np
 
-from orestat.core.arrays import Floats
+from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.geometry.grid import Grid
+from orestat.core.geometry.subblocks import Crossings
 from orestat.core.meshes.fractions import Region, boxes, fractions, under_and_over
 from orestat.core.meshes.mesh import Mesh
 from orestat.core.meshes.rays import Rays
@@ -22,6 +23,9 @@ from orestat.services.jobs.domaining.coder import Coded, Coder, choose
 from orestat.services.jobs.domaining.spec import DomainingSpec
 from orestat.services.modeling.targets import target_is_2d
 from orestat.services.runtime.notices import counted
+
+_GRAZING = 1e-7
+"""A line along the edge of a surface meets it, as `Rays.heights` has it."""
 
 
 class _MeshCoder(Coder):
@@ -69,6 +73,19 @@ class _MeshCoder(Coder):
     @property
     def codes_inside(self) -> int:
         return len(self.volumes()) or 1
+
+    @property
+    def crossings(self) -> Crossings:
+        return self._cross
+
+    def _cross(self, xy: Floats) -> tuple[Integers, Floats]:
+        lines, elevations = [], []
+        for rays in self._rays:
+            for start in range(0, len(xy), rays.batch):
+                found = rays.cross(xy[start : start + rays.batch], _GRAZING)
+                lines.append(start + found.ray)
+                elevations.append(found.z)
+        return np.concatenate(lines), np.concatenate(elevations)
 
     def extent(self) -> Floats:
         return np.vstack([mesh.vertices for mesh in self._meshes])
@@ -168,6 +185,9 @@ class BySurfaces(_MeshCoder):
             beyond |= np.isnan(heights)
         codes = np.where(beyond, NO_LABEL, np.where(inside, self._INSIDE, self._OUTSIDE))
         return Coded(codes, flags={"beyond_surface": beyond})
+
+    def is_cut(self, chunk: Chunk, coded: Coded) -> Flags:
+        return super().is_cut(chunk, coded) | coded.flags["partly_beyond_surface"]
 
     def blocks(self, chunk: Chunk, keep_alive: KeepAlive) -> Coded:
         grid, xyz = chunk.table.blocks.grid, chunk.xyz

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orestat.core.arrays import Floats, Integers
+from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.meshes.mesh import distinct_rows
 from orestat.core.progress import KeepAlive
 from orestat.core.series import NO_LABEL, Series
@@ -115,7 +115,19 @@ class ByNearest(Coder):
 
     def blocks(self, chunk: Chunk, keep_alive: KeepAlive) -> Coded:
         coded = self.points(chunk.xyz)
-        return replace(coded, fraction=(coded.codes != NO_LABEL).astype(np.float64))
+        return replace(self.whole(coded.codes), flags=coded.flags)
+
+    def is_cut(self, chunk: Chunk, coded: Coded) -> Flags:
+        """Those with another code at a corner, on an edge or a face, or in a sample inside."""
+        geometry, cut = chunk.table.blocks, np.zeros(len(chunk), bool)
+        for offset in 1.5 * geometry.discretize((3,) * geometry.dimensions):
+            cut |= self.points(chunk.xyz + offset * [1, 1, not chunk.is_2d]).codes != coded.codes
+        position = geometry.grid.position(self._samples[0])
+        rows = geometry.rows_at(position) - chunk.span.start
+        inside = np.flatnonzero((rows >= 0) & (rows < len(chunk)))
+        differs = self._distinct[1][inside] != coded.codes[rows[inside]]
+        cut[rows[inside[differs]]] = True
+        return cut
 
     def memory(self) -> int:
         return 120 * self.source.rows

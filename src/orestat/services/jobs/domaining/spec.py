@@ -5,12 +5,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import ConfigDict, Field, StrictBool, model_validator
 
 from orestat.services.errors import listed
-from orestat.services.specs.base import JobSpec, Length, Name, Spec
+from orestat.services.specs.base import Count, JobSpec, Length, Name, Spec
+from orestat.services.specs.grid import MOST_DIVISIONS
 from orestat.services.specs.references import TableId
 from orestat.services.specs.target import TargetSpec
 from orestat.services.specs.where import Where
 
 BlockRule = Literal["centroid", "majority", "any"]
+
+Divisions = Annotated[
+    list[Annotated[Count, Field(le=MOST_DIVISIONS)]], Field(min_length=2, max_length=3)
+]
 
 _EXAMPLE: dict[str, Any] = {
     "kind": "domaining",
@@ -60,6 +65,10 @@ class DomainingSpec(JobSpec, title="Domaining"):
     rule: BlockRule = "centroid"
     """A block that is partly inside is coded if its `centroid` is inside, if its `majority` is, or
     if `any` of it is. The last two give it the code with the largest share."""
+    subblocks: Divisions | None = None
+    """Divide the blocks that a boundary cuts, into at most so many cells along each of the grid's
+    axes. Each cell takes the code at its center, and cells of one code are merged into boxes.
+    Default: no block is divided."""
     output: Name | None = None
     """The column of codes. Default: domain; for surfaces below, above or between; for `nearest`
     its column."""

@@ -1,20 +1,23 @@
 """What a coding says about itself: counts and volumes by code, and warnings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from orestat.core.arrays import Floats
 from orestat.core.series import NO_LABEL
 from orestat.services.data.selection import Chunk, Selection
 from orestat.services.errors import quoted
 from orestat.services.jobs.codec import Array
 from orestat.services.jobs.domaining.coder import Coded, Coder
+from orestat.services.jobs.domaining.dividing import Pieces
 from orestat.services.jobs.domaining.result import DomainingSummary, DomainRow
 from orestat.services.modeling.flagged import Flagged
 from orestat.services.runtime.notices import counted, place, warn
 from orestat.services.specs.base import filled
+from orestat.services.specs.where import label_of
 
 _MOST_CODES = 1000
 
@@ -30,12 +33,17 @@ _WARNINGS = {
 }
 
 
+_OF_PARENTS_TOO = ("solids_overlap", "beyond_surface", "no_sample_near")
+_CLOSE_ENOUGH = 0.02
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class CodingTally:
     """Over the selected rows of a chunk. The arrays have an entry for each code."""
 
     coded: int
     uncoded: int
+    not_selected: int
     counts: Array
     coded_volumes: Array
     """Of the blocks that have the code, taken whole."""
@@ -62,6 +70,7 @@ def tally(coded: Coded, codes: int, chunk: Chunk) -> CodingTally:
     return CodingTally(
         coded=int(counts[1:].sum()),
         uncoded=int(counts[0]),
+        not_selected=int((~chunk.selected).sum()),
         counts=counts[listed],
         coded_volumes=coded_volumes,
         volumes=volumes,
@@ -70,7 +79,33 @@ def tally(coded: Coded, codes: int, chunk: Chunk) -> CodingTally:
     )
 
 
-def summarize(tallies: Sequence[CodingTally], coder: Coder, target: Selection) -> DomainingSummary:
+def tally_pieces(
+    parents: Coded, codes: int, chunk: Chunk, pieces: Pieces, sizes: Floats
+) -> CodingTally:
+    """Counts are of the sub-blocks. The volumes to hold them to are from their parents' shares."""
+    flags = {code: rows for code, rows in parents.flags.items() if code in _OF_PARENTS_TOO}
+    exact = tally(replace(parents, flags=flags), codes, chunk)
+    selected = chunk.selected[pieces.rows]
+    positions, listed = pieces.codes[selected] - NO_LABEL, slice(1, len(exact.counts) + 1)
+    counts = np.bincount(positions, minlength=codes + 1)
+    volumes = np.bincount(positions, sizes[selected], codes + 1)[listed]
+    return replace(
+        exact,
+        coded=int(counts[1:].sum()),
+        uncoded=int(counts[0]),
+        not_selected=int((~selected).sum()),
+        counts=counts[listed],
+        coded_volumes=volumes,
+        volumes=volumes if parents.shares is None else exact.volumes,
+    )
+
+
+def summarize(
+    tallies: Sequence[CodingTally],
+    coder: Coder,
+    target: Selection,
+    divisions: Sequence[int] | None,
+) -> DomainingSummary:
     def total(name: str) -> Any:
         return np.sum([getattr(tally, name) for tally in tallies], axis=0).tolist()
 
@@ -89,6 +124,8 @@ def summarize(tallies: Sequence[CodingTally], coder: Coder, target: Selection) -
         for n, count in enumerate(counts)
     ]
     _check_cover(domains, total("held"))
+    if coder.spec.rule != "any":
+        _check_resolution(domains[: coder.codes_inside], divisions)
     inside = total("coded") if coder.codes_inside is None else sum(counts[: coder.codes_inside])
     if not inside:
         extent = coder.extent()
@@ -101,9 +138,27 @@ def summarize(tallies: Sequence[CodingTally], coder: Coder, target: Selection) -
     return DomainingSummary(
         coded=total("coded"),
         uncoded=total("uncoded"),
-        not_selected=target.table.rows - total("coded") - total("uncoded"),
+        not_selected=total("not_selected"),
         domains=domains,
     )
+
+
+def _check_resolution(domains: list[DomainRow], divisions: Sequence[int] | None) -> None:
+    """Sub-blocks are asked for to be exact, and plain blocks only to be near."""
+    allowed = _CLOSE_ENOUGH if divisions else 5 * _CLOSE_ENOUGH
+    off = [
+        f"{quoted(label_of(row.code))}: {100 * row.coded_volume / row.volume:.3g} %"
+        for row in domains
+        if row.volume and row.coded_volume is not None
+        if abs(row.coded_volume / row.volume - 1) > allowed
+    ]
+    if off:
+        detail = (
+            f"The blocks are too coarse for {counted(len(off), 'domain')}: those with its code have"
+            f" another volume than it has ({off[0]}), and so will its tonnes."
+            f" {'Raise subblocks' if divisions else 'Set subblocks, such as [10, 10, 10]'}."
+        )
+        warn("blocks_too_coarse", detail, len(off), off)
 
 
 def _check_cover(domains: list[DomainRow], held: list[float]) -> None:

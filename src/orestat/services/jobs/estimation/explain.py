@@ -101,8 +101,8 @@ def explain(backend: Backend, id: UUID, x: float, y: float, z: float | None) -> 
 
 
 def _explain(job: ResolvedEstimation, row: int) -> Explanation:
-    estimators, span = job.estimators, Span(row, row + 1)
-    chunk = job.writer.target.chunk(span)
+    span = Span(row, row + 1)
+    ((estimators, chunk, _, _),) = job.blocks.groups(job.writer.target.chunk(span))
     found, (code,) = estimators.estimate(chunk)
     domain = list(estimators.domains)[code] if code >= 0 else None
     logarithmic = domain is not None and domain.method.is_logarithmic

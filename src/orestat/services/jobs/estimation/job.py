@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,7 +12,9 @@ from orestat.core.estimation.system import FAILED
 from orestat.core.progress import ReportProgress
 from orestat.core.series import NO_LABEL
 from orestat.services.data.geometry import Span
+from orestat.services.data.siblings import RUN
 from orestat.services.data.writer import ColumnWriter
+from orestat.services.errors import Invalid
 from orestat.services.jobs.estimation.result import EstimationResult
 from orestat.services.jobs.estimation.spec import EstimationSpec
 from orestat.services.jobs.estimation.summary import (
@@ -35,6 +37,7 @@ from orestat.services.modeling.estimation.cost import estimation_seconds
 from orestat.services.modeling.estimation.estimators import REASONS, Estimators, estimation_domains
 from orestat.services.modeling.estimation.flags import flag_estimates
 from orestat.services.modeling.estimation.settings import EstimationRecord, EstimationSettings
+from orestat.services.modeling.estimation.subblocks import BlockEstimators
 from orestat.services.modeling.inputs import Inputs, load_inputs
 from orestat.services.runtime.costs import expect
 from orestat.services.runtime.store.columns import NewColumn
@@ -46,10 +49,16 @@ from orestat.services.specs.base import filled
 class ResolvedEstimation:
     name: str
     estimators: Estimators
+    split: tuple[int, ...]
+    support: Literal["parent", "subblock"] | None
     writer: ColumnWriter
     swaths: Swaths
     diagnostics: bool
     clip_negative: bool
+
+    @property
+    def blocks(self) -> BlockEstimators:
+        return BlockEstimators(self.estimators, self.split, self.support)
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,6 +80,10 @@ class Estimation(
         dimensions = inputs.target.table.geometry.dimensions
         split = estimation_split(spec.discretization, dimensions, spec, inputs)
         spec = spec.replace(output=spec.output or spec.variable, discretization=split)
+        if spec.support and not dimensions:
+            raise Invalid("A dataset's points have no size. Remove it, or use a grid.", "support")
+        if inputs.target.table.subblocks:
+            spec = spec.replace(support=spec.support or "parent")
         _writer(spec, inputs).check(spec.overwrite)
         targets = inputs.target.rough_count()
         expect(seconds=estimation_seconds(spec, inputs, targets, math.prod(split)))
@@ -87,6 +100,8 @@ class Estimation(
         return ResolvedEstimation(
             name=spec.name or f"{spec.output} estimate",
             estimators=Estimators(inputs, estimation_domains(spec, inputs), support),
+            split=tuple(filled(spec.discretization)),
+            support=spec.support,
             writer=_writer(spec, inputs),
             swaths=Swaths(inputs.target),
             diagnostics=spec.diagnostics,
@@ -95,7 +110,10 @@ class Estimation(
 
     def plan(self, job: ResolvedEstimation) -> Plan[Decluster | Span]:
         seconds = job.estimators.seconds_per_target() * (2 if job.diagnostics else 1)
-        spans = divide(job.writer.target.table.rows, seconds)
+        table = job.writer.target.table
+        spans = divide(table.rows, seconds)
+        if table.subblocks:  # whose places take more memory
+            spans = [run for span in spans for run in span.runs(2 * RUN)]
         return Plan([Decluster(), *spans], job.writer.columns.values())
 
     def run_part(
@@ -105,13 +123,13 @@ class Estimation(
         if isinstance(part, Decluster):
             return Output(decluster(sample_groups(domains), report_progress))
         chunk = job.writer.target.chunk(part)
-        found, codes = job.estimators.estimate(chunk, report_progress, detailed=job.diagnostics)
+        found, codes = job.blocks.estimate(chunk, report_progress, detailed=job.diagnostics)
         estimate = np.maximum(found.estimate, 0) if job.clip_negative else found.estimate
         values = [estimate, found.variance, found.samples, found.passes, *found.diagnostics]
         if job.diagnostics:
             values.append(np.maximum(found.status.astype(np.int32) - FAILED, NO_LABEL))
         tally = ChunkTally(
-            domains=sum_domains(found, estimate, codes, len(domains)),
+            domains=sum_domains(found, estimate, codes, len(domains), chunk.shares),
             flagged=flag_estimates(chunk, found, domains),
             swaths=job.swaths.tally(chunk, estimate, found.nearest_value),
         )

@@ -33,6 +33,9 @@ class EstimationSpec(EstimationSettings, SampledSpec, title="Estimation"):
     discretization: Annotated[list[Count], Field(min_length=2, max_length=3)] | None = None
     """How many points stand for a block along each of the grid's axes. All ones is the centroid.
     Default: [4, 4, 2] for kriging on blocks, [4, 4] in 2-D, and else the centroid."""
+    support: Literal["parent", "subblock"] | None = None
+    """What is estimated in a sub-blocked model: each `parent` block, once for each domain in it,
+    or each `subblock`. Default: parent. A block that is not divided is both."""
     diagnostics: StrictBool = False
     """Add V_holes, V_nearest, V_mean_distance, V_efficiency, V_slope, V_negative_weights and
     V_reason."""

@@ -74,9 +74,9 @@ def decluster(groups: Iterable[SampleSet], report_progress: ReportProgress) -> D
 
 
 def sum_domains(
-    found: Estimates, stored: Floats, codes: Integers, domains: int
+    found: Estimates, stored: Floats, codes: Integers, domains: int, shares: Floats | None
 ) -> list[DomainSums]:
-    """`stored` is the estimate after any clipping."""
+    """`stored` is the estimate after any clipping. Sub-blocks count by their `shares`."""
     series: dict[str, Any] = {
         "variance": found.variance,
         "samples": found.samples,
@@ -86,9 +86,13 @@ def sum_domains(
 
     def sums(rows: Flags) -> DomainSums:
         pick = slice(None) if rows.all() else rows
-        totals = {name: float(values[pick].sum()) for name, values in series.items()}
+        weights = None if shares is None else shares[pick]
+        totals = {
+            name: float(values[pick].sum() if weights is None else (values[pick] * weights).sum())
+            for name, values in series.items()
+        }
         return DomainSums(
-            estimates=Moments.of(stored[pick]),
+            estimates=Moments.of(stored[pick], weights),
             passes=np.bincount(found.passes[pick]).tolist(),
             totals={name: total for name, total in totals.items() if np.isfinite(total)},
         )
@@ -107,7 +111,7 @@ def _figures(
 
     def mean(name: str) -> float | None:
         having = [piece for piece in pieces if name in piece.totals]
-        count = sum(piece.estimates.size for piece in having)
+        count = sum(piece.estimates.weight for piece in having)
         return sum(piece.totals[name] for piece in having) / count if count else None
 
     return EstimateFigures(

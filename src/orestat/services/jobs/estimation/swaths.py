@@ -51,6 +51,8 @@ class Swaths:
     def tally(self, chunk: Chunk, estimate: Floats, nearest: Floats) -> list[Floats]:
         done = ~np.isnan(estimate)
         series = [1.0 * done, *(np.where(done, values, 0) for values in (estimate, nearest))]
+        if chunk.shares is not None:
+            return self._sums(chunk.xyz, [values * chunk.shares for values in series])
         if not self._grid:
             return self._sums(chunk.xyz, series)
         # Whole lines along X are added up first, which is several times quicker than by block.
@@ -74,7 +76,7 @@ class Swaths:
             sample_counts, sample_sums = sampled[a]
             swaths[axis] = Swath(
                 position=(self._low[a] + self._slices[a].middles * self._widths[a]).tolist(),
-                estimated=counts.astype(int).tolist(),
+                estimated=np.ceil(counts - 1e-6).astype(int).tolist(),
                 mean_estimate=nullable(mean_of(estimates, counts)),
                 nearest_neighbor_mean=nullable(mean_of(nearest, counts)),
                 samples=sample_counts.astype(int).tolist(),

@@ -189,13 +189,14 @@ def _spans(job: ResolvedDesign) -> list[Span]:
 
 def _choose(job: ResolvedDesign, report_progress: ReportProgress) -> ChosenSites:
     subset = job.area.subsample.targets(target_budget(job.problem, job.problem.room(job.count)))
+    table = job.area.inputs.target.table
     design = Design(
         problem=job.problem,
         spacing=job.candidates.spacing,
         targets=subset.xyz,
         weights=subset.weights,
         whole=subset.whole,
-        grid=job.area.inputs.target.table.grid,
+        grid=None if table.subblocks else table.grid,
         count=job.count,
         criterion=job.criterion,
         simultaneous=job.simultaneous,

@@ -85,9 +85,8 @@ class SamplingDesignReport(Report[SamplingDesignSpec, SamplingDesignResult]):
         """Before the design, on the middle layer of a grid or at some of a dataset's points."""
         target, problem = job.area.inputs.target, job.problem
         present = list(range(len(problem.sites))) if self.spec.remove else []
-        if target.table.grid is None:
-            chunk = target.chunk()
-            xyz = chunk.xyz[maps.thinned(chunk.order, _CELLS**2)]
+        if target.table.grid is None or target.table.subblocks:
+            xyz = job.area.subsample.targets(_CELLS**2).xyz
             return Points(xyz[:, 0], xyz[:, 1], values=problem.krige(present, xyz)), ""
         grid = target.table.grid.solid()
         middle = grid.position(job.area.subsample.bounds)[:, 2].mean()

@@ -1,5 +1,6 @@
 """One pass through a target, which keeps an even subset of a size that does not depend on it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,7 +32,8 @@ class _Subset:
 
 def weights_of(chunk: Chunk, column: str | None) -> Floats:
     """For each row: 0 if it is not selected, and NaN if it is and has no weight."""
-    return np.where(chunk.selected, 1.0 if column is None else chunk.numbers(column), 0)
+    weights = np.where(chunk.selected, 1.0 if column is None else chunk.numbers(column), 0)
+    return weights if chunk.shares is None else weights * chunk.shares
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,8 +50,8 @@ class TargetSubsample:
         self._targets, self._places = _Subset(_MOST_TARGETS + 1, 4), _Subset(MOST_CANDIDATES, 3)
         self._plan, self.unweighted = plan, 0
         rows, grid, corners = target.table.rows, target.table.grid, []
-        count = grid.count if grid else (rows,)
-        seen = np.zeros(count[0] * count[1] if grid and plan else 0, bool)
+        count = grid.count if grid and not target.table.subblocks else (rows,)
+        seen = np.zeros(math.prod(grid.count[:2]) if grid and plan else 0, bool)
         for chunk in target.chunks():
             if not len(at := np.flatnonzero(chunk.selected)):
                 continue
@@ -68,11 +70,12 @@ class TargetSubsample:
             self._targets.offer(
                 ranks[counted] / weights[counted], np.column_stack([xyz, weights])[counted]
             )
-            if len(seen):
-                columns, first = np.unique((start + at) % len(seen), return_index=True)
+            if grid and plan:
+                parents = target.table.blocks.parents(chunk.span)[at]
+                columns, first = np.unique(parents % len(seen), return_index=True)
                 new = ~seen[columns]
                 seen[columns] = True
-                ranks, xyz = even_ranks(columns[new], count[:2]), xyz[first[new]]
+                ranks, xyz = even_ranks(columns[new], grid.count[:2]), xyz[first[new]]
             self._places.offer(ranks, xyz)
         self.selected = bool(corners)
         self.bounds = np.array([np.min(corners, 0), np.max(corners, 0)]) if corners else np.empty(0)

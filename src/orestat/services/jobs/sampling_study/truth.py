@@ -42,6 +42,7 @@ class Truths:
             self.target = self._inputs.target
         else:
             table = dense_table(spec, catalog)
+            table.refuse_subblocks("A sampling study", "truth.block_model")
             self.target = Selection(table, spec.where, table.is_2d)
         self.is_2d = self.target.is_2d
 

@@ -97,6 +97,12 @@ class Estimators:
     def estimators(self) -> list[Estimator]:
         return list(map(self._build, self.domains))
 
+    def with_support(self, support: Floats) -> "Estimators":
+        """For blocks of another size. It shares the indexes of the samples."""
+        other = replace(self, support=support)
+        vars(other)["estimators"] = [one.with_support(support) for one in self.estimators]
+        return other
+
     def _build(self, domain: EstimationDomain) -> Estimator:
         pool, method = domain.pool, domain.method.build(self.inputs.is_2d)
         if self.folds is not None:

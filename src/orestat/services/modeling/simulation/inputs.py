@@ -74,6 +74,7 @@ class SimulationInputs(Inputs):
             unfold=setup.unfold,
             length_unit=setup.length_unit,
         )
+        inputs.target.table.refuse_subblocks("Simulation", "target.block_model")
         if holdout.hidden is not None:
             inputs = replace(inputs, samples=inputs.samples[~holdout.hidden[inputs.samples.rows]])
         return cls(**vars(inputs), setup=setup, holdout=holdout)

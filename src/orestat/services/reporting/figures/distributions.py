@@ -32,8 +32,8 @@ def some_values(table: Table, column: str) -> Floats:
     share = _MOST_VALUES / max(table.rows - table.columns[column].missing, 1)
     rng, kept = np.random.default_rng(0), []
     for chunk in Selection(table).chunks():
-        values = chunk.read(column).values
-        kept.append(values[~np.isnan(values) & (rng.random(len(values)) < share)])
+        values = chunk.by_volume(chunk.read(column).values)
+        kept.append(values[rng.random(len(values)) < share])
     return np.concatenate(kept).astype(np.float64)
 
 

@@ -150,11 +150,11 @@ def _richest(grid: Grid, axis: int, samples: Located) -> int | None:
 def _fullest(table: Table, column: str, axis: int) -> int:
     """The middle layer of the blocks that have a value, found a chunk at a time."""
     count = table.blocks.grid.solid().count
-    if count[axis] == 1 or not table.columns[column].missing:
+    if count[axis] == 1 or not (table.columns[column].missing or table.subblocks):
         return count[axis] // 2
     stride, filled = math.prod(count[:axis]), np.zeros(count[axis], np.int64)
     for chunk in Selection(table).chunks():
-        known = chunk.span.start + np.flatnonzero(~chunk.read(column).missing)
+        known = table.blocks.parents(chunk.span)[~chunk.read(column).missing]
         layers = known // stride % count[axis]
         filled += np.bincount(layers, minlength=count[axis])
     return int(np.searchsorted(filled.cumsum(), filled.sum() / 2))

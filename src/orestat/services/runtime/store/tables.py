@@ -39,6 +39,9 @@ class Heading:
     rows: int
     length_unit: str
     grid: Grid | None = None
+    """The blocks of a model, or the parents of its sub-blocks."""
+    subblocks: tuple[int, ...] | None = None
+    """Into how many cells a parent is divided along each axis, if the rows are sub-blocks."""
     roles: dict[str, str] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     """Facts that only its kind has, such as the volume of a solid."""
@@ -62,7 +65,8 @@ def insert(
 ) -> None:
     values = {f.name: getattr(heading, f.name) for f in fields(Heading)}
     values["warnings"] = [warning.model_dump() for warning in heading.warnings]
-    values["grid"] = heading.grid and asdict(heading.grid)
+    divisions = {"subblocks": values.pop("subblocks")}
+    values["grid"] = heading.grid and asdict(heading.grid) | divisions
     tx.execute(tables.insert(), {**values, "job_id": job_id, "workspace": workspace_of(tx)})
     links = [
         {"table_id": heading.id, "position": position, "name": name, "column_id": id}
@@ -109,15 +113,18 @@ def _with_columns(tx: Transaction, rows: Sequence[sa.Row[Any]]) -> list[StoredTa
     for row in rows:
         values = row._asdict()
         values["warnings"] = [Notice(**warning) for warning in row.warnings]
-        values["grid"] = row.grid and _grid(**row.grid)
+        values |= _blocks(**row.grid) if row.grid else {}
         del values["serial"], values["workspace"]
         shown, attached = by_table[row.id, False], by_table[row.id, True]
         found.append(StoredTable(**values, columns=shown, attachments=attached))
     return found
 
 
-def _grid(origin: list[float], size: list[float], count: list[int], azimuth: float) -> Grid:
-    return Grid(origin=tuple(origin), size=tuple(size), count=tuple(count), azimuth=azimuth)
+def _blocks(
+    azimuth: float, subblocks: list[int] | None = None, **lists: list[Any]
+) -> dict[str, Any]:
+    grid = Grid(**{name: tuple(values) for name, values in lists.items()}, azimuth=azimuth)
+    return {"grid": grid, "subblocks": tuple(subblocks) if subblocks else None}
 
 
 def rename(tx: Transaction, collection: Collection, id: UUID, name: str) -> None:

@@ -42,7 +42,7 @@ def write_parquet(source: Source) -> Iterator[bytes]:
 
     # A dictionary only slows down measurements, which seldom repeat.
     coded = [name for name, field in source.fields.items() if field.dtype.kind != "f"]
-    repeating = [*"xyz", *coded] if source.grid else coded
+    repeating = [*source.places, *coded] if source.grid else coded
     return _write(
         source, lambda outlet, schema: pq.ParquetWriter(outlet, schema, use_dictionary=repeating)
     )
@@ -54,7 +54,8 @@ def write_arrow(source: Source) -> Iterator[bytes]:
 
 def _write(source: Source, open_writer: Callable[[_Outlet, pa.Schema], Any]) -> Iterator[bytes]:
     grid = asdict(source.grid) if source.grid else None
-    about = {"name": source.name, "length_unit": source.length_unit, "grid": grid}
+    about: dict[str, Any] = {"name": source.name, "length_unit": source.length_unit, "grid": grid}
+    about |= {"subblocks": source.subblocks} if source.subblocks else {}
     types = {
         name: pa.from_numpy_dtype(field.dtype) if field.labels is None else pa.string()
         for name, field in source.fields.items()

@@ -26,7 +26,7 @@ def write_geoeas(source: Source) -> Iterator[bytes]:
         detail = f"Wrote {counted(blanks, 'missing value')} as {missing}. Trim it when reading."
         warn("missing_coded", detail, blanks)
     title = [f"orestat {printable(source.name)}", f"unit {source.length_unit}"]
-    title += [*_describe(source.grid), f"missing {missing}"]
+    title += [*_describe(None if source.subblocks else source.grid), f"missing {missing}"]
     spellers, coded = [], []
     for name, field in zip(names, fields.values(), strict=True):
         codes = None if field.labels is None else _codes(field.labels)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from orestat.core.geometry.grid import Grid
 from orestat.core.series import Series
+from orestat.services.data.names import AXES
 from orestat.services.runtime.notices import warn
 
 _BATCH_BYTES = 32 << 20
@@ -40,14 +41,17 @@ class Source:
     rows: int
     length_unit: str
     grid: Grid | None
+    subblocks: tuple[int, ...] | None = None
+    places: Sequence[str] = AXES
+    """x, y and z, and the size of a sub-block."""
     fields: Mapping[str, Field]
-    """x, y and z come first."""
+    """The `places` come first."""
     read: Callable[[Sequence[str], int, int], list[NDArray[Any]]]
     """The values of some columns, from one row up to another."""
 
     @property
     def variables(self) -> list[str]:
-        return list(self.fields)[3:]
+        return list(self.fields)[len(self.places) :]
 
     @property
     def sending_bytes(self) -> int:

@@ -41,15 +41,19 @@ def joined(texts: pa.Array, separator: str) -> bytes:
 
 
 def lines(
-    batch: Sequence[Series], spellers: Sequence[Speller], separator: str, after_z: str = ""
+    batch: Sequence[Series],
+    spellers: Sequence[Speller],
+    separator: str,
+    constants: str = "",
+    after: int = 3,
 ) -> Iterator[bytes]:
-    """A line for each row. `after_z` holds cells that are the same in every row."""
-    size = max(_SPELLED_CELLS // (len(batch) + len(after_z) // 8), 1)
+    """A line for each row. `constants` are cells that every row has, `after` so many others."""
+    size = max(_SPELLED_CELLS // (len(batch) + len(constants) // 8), 1)
     for start in range(0, len(batch[0]), size):
         rows = slice(start, start + size)
         cells = [spell(series[rows]) for spell, series in zip(spellers, batch, strict=True)]
-        if after_z:
-            cells.insert(3, pa.scalar(after_z))
+        if constants:
+            cells.insert(after, pa.scalar(constants))
         yield joined(pc.binary_join_element_wise(*cells, separator), "\n") + b"\n"
 
 
