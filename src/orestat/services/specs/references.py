@@ -41,11 +41,19 @@ def is_table_id(value: Any) -> bool:
     return isinstance(value, str) or (isinstance(value, dict) and list(value) == ["job"])
 
 
+Wanted = Literal["dataset", "block_model", "job"]
+_WANTED_BY_FIELD: dict[str, Wanted] = {
+    "block_model": "block_model",
+    "source": "block_model",
+    "job": "job",
+}
+
+
 @dataclass(frozen=True, slots=True)
 class Reference:
     id: UUID
     path: tuple[str | int, ...]
-    wants: Literal["dataset", "block_model", "job"]
+    wants: Wanted
 
     @property
     def names_job(self) -> bool:
@@ -60,7 +68,7 @@ def with_ids(
 ) -> Any:
     """A spec, or any part of one, with each id replaced by what `change` makes of it."""
     if isinstance(value, UUID):
-        wants: Any = field if field in ("block_model", "job") else "dataset"
+        wants = _WANTED_BY_FIELD.get(field, "dataset")
         return change(Reference(value, path, wants))
     if isinstance(value, BaseModel):
         given = (name for name in type(value).model_fields if name in value.model_fields_set)

@@ -1,8 +1,11 @@
 """Checking a `resources` spec against its block model."""
 
+import math
+
 from orestat.core.resources.categories import CATEGORIES
 from orestat.core.resources.economics import MASS_FRACTION
 from orestat.services.data.conditions import check_where
+from orestat.services.data.names import FILLED
 from orestat.services.data.siblings import grade_column
 from orestat.services.data.table import Table
 from orestat.services.data.wildcards import realization_columns
@@ -32,7 +35,23 @@ def check_resources(spec: ResourcesSpec, model: Table) -> ResourcesSpec:
         by=list(dict.fromkeys(_group(model, name, i) for i, name in enumerate(spec.by or ()))),
     )
     _check_support(spec, model)
+    spec = spec.replace(
+        fraction=_filled_share(spec, model) if spec.fraction is None else spec.fraction
+    )
     return _economics(_amounts(spec, model), model)
+
+
+def _filled_share(spec: ResourcesSpec, model: Table) -> str | None:
+    """A reblocked grade describes only this share of each block."""
+    for name, column in model.columns.items():
+        is_share = (column.meaning.variable, column.meaning.role) == (FILLED, "fraction")
+        if is_share and spec.grade.startswith(name.removesuffix(FILLED)) and column.min != 1:
+            detail = (
+                f"Counted the share of each block in {quoted(name)}. For all, set fraction to 1."
+            )
+            warn("fraction_assumed", detail)
+            return name
+    return None
 
 
 def _grade(model: Table, grade: str, unit: str, prefix: str) -> str:
@@ -69,12 +88,16 @@ def _check_support(spec: ResourcesSpec, model: Table) -> None:
         warn("point_support", detail)
 
 
+def _is_divided_in_z(model: Table) -> bool:
+    return math.prod(model.blocks.divisions[2:]) > 1
+
+
 def _amounts(spec: ResourcesSpec, model: Table) -> ResourcesSpec:
     """The density, thickness and fraction."""
     if spec.thickness is None and model.is_2d:
         detail = "The model is 2-D, so its blocks have no volume. Give a number or a column."
         raise Invalid(detail, "thickness")
-    if spec.thickness is not None and model.blocks.grid.layers > 1:
+    if spec.thickness is not None and (model.blocks.grid.layers > 1 or _is_divided_in_z(model)):
         detail = "The model is 3-D, so its blocks have a height. Remove it, or use fraction."
         raise Invalid(detail, "thickness")
     named = {

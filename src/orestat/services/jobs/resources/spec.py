@@ -103,7 +103,8 @@ class ResourcesSpec(JobSpec, title="Resources"):
     """The height of the blocks of a 2-D model, which needs it, in its length unit: a number, or a
     column. No default."""
     fraction: Fraction | None = None
-    """The share of each block that counts, from 0 to 1: a column, or a number. Default: all."""
+    """The share of each block that counts, from 0 to 1: a column, or a number. Default: all, or
+    in a reblocked model its column `filled`."""
     where: Where = {}
     """Count only the blocks that meet every condition."""
     cutoffs: Annotated[
