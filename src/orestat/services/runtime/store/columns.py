@@ -141,7 +141,8 @@ def _chunk(id: UUID, start: int, series: Series) -> tuple[Any, ...]:
     known = series.values[~missing] if missing.any() else series.values
     figures: Sequence[float | None] = (None, None, None)
     if len(known) and series.labels is None:
-        figures = float(known.min()), float(known.max()), float(known.sum(dtype=np.float64))
+        with np.errstate(over="ignore", invalid="ignore"):  # _SEAL deals with such a sum
+            figures = float(known.min()), float(known.max()), float(known.sum(dtype=np.float64))
     data = _stored(series.values).data.cast("B")
     return id, start, start + len(series), len(series) - len(known), *figures, data
 
@@ -166,12 +167,18 @@ def place(tx: Transaction, ids: Sequence[UUID]) -> None:
     tx.execute(_PLACE, {"ids": list(ids), "unplaced": unplaced_start(1)})
 
 
+# Postgres raises where floats underflow or overflow. So a mean below the smallest float is 0, and a
+# column whose sum nears the largest has none.
 _SEAL = sa.text("""
     UPDATE columns SET draft_of = NULL, rows = c.rows, missing = c.missing, min = c.min,
-        max = c.max, mean = c.sum / nullif(c.rows - c.missing, 0)
+        max = c.max, mean = CASE
+            WHEN abs(c.sum) < (c.rows - c.missing) * float8 '5e-324' THEN 0
+            ELSE nullif(c.sum / nullif(c.rows - c.missing, 0), 'NaN')
+        END
     FROM (
         SELECT column_id, sum(stop - start) AS rows, max(stop) AS stop, sum(missing) AS missing,
-            min(min) AS min, max(max) AS max, sum(sum ORDER BY start) AS sum
+            min(min) AS min, max(max) AS max,
+            sum(CASE WHEN abs(sum) > 1e300 THEN 'NaN' ELSE sum END ORDER BY start) AS sum
         FROM chunks WHERE column_id = ANY(:ids) GROUP BY column_id
     ) AS c
     WHERE id = c.column_id AND c.rows = :rows AND c.stop = :rows
