@@ -1,11 +1,15 @@
 import csv
 import io
+from contextlib import closing
 
 import numpy as np
 import pyarrow.parquet
 import pytest
 from pytest import approx
 
+from orestat.core.series import Series
+from orestat.services.runtime.store.columns import CHUNK_ROWS, attach
+from orestat.services.runtime.store.database import Database
 from tests import naive
 from tests.cases import xyz_of
 from tests.client import columns, ok, refused, shared, warnings
@@ -27,6 +31,7 @@ from tests.client import columns, ok, refused, shared, warnings
         ("gslib/cluster.dat", 140, "Xlocation Ylocation", {"Primary": 4.3504}),
         ("gslib/data.dat", 29, "Xlocation Ylocation", {"Primary": 3.3776}),
         ("oilsands/oilsands.dat", 5808, "East North Elevation Drillhole Number", {"Bitumen": 7.7089}),
+        ("windarling/windarling.csv", 1600, "Easting Northing Hole_id", {"Fe": 0.629343}),
         ("wolfpass/WP_assay.csv", 8332, "X Y Z Hole ID", {}),
     ],
 )  # fmt: skip
@@ -281,3 +286,47 @@ def test_the_local_coordinates_of_a_rotated_datamine_model_are_pointed_out(api):
 def test_a_block_given_twice_is_refused(api):
     response = api.send_files("x,y,v\n5,5,1\n15,5,2\n5,15,3\n5,5,4\n", None, "block-models")
     assert "Rows 2 and 5" in refused(response)["detail"]
+
+
+def test_a_gslib_header_gives_the_grid_and_its_realizations(api):
+    file = "sim\n1 2 3 2 102.5 210 51 5 20 2 {}\nAu\n"
+    model = api.upload_blocks(file.format(1) + "\n".join(map(str, range(12))))
+    grid = {"origin": [100, 200, 50], "size": [5, 20, 2], "count": [2, 3, 2], "azimuth": 0}
+    assert model["grid"] == grid and api.lists(model)["Au"] == list(range(12))
+    twice = api.upload_blocks(file.format(2) + "\n".join(map(str, range(24))))
+    assert api.realizations(twice, "Au").ravel().tolist() == list(range(24))
+    short = api.send_files(file.format(1) + "1\n2\n", None, "block-models")
+    assert "each of the 12 blocks" in refused(short)["detail"]
+
+
+@pytest.mark.parametrize(
+    ("header", "first"), [("IX,IY,IZ", 1), ("i,j,k", 0), ("X_index,Y_index,Z_index", 0)]
+)
+def test_indices_place_blocks_in_any_order(api, header, first):
+    grid = {"origin": [100, 200, 50], "size": [5, 20, 2], "count": [4, 3, 2], "azimuth": 30}
+    kept = np.random.default_rng(2).permutation(24)[:20]
+    rows = [f"{n % 4 + first},{n // 4 % 3 + first},{n // 12 + first},{n}" for n in kept]
+    model = api.upload_blocks("\n".join([f"{header},n", *rows]), grid=grid)
+    expected = np.where(np.isin(range(24), kept), range(24), np.nan)
+    np.testing.assert_equal(api.data(model)["n"], expected)
+
+
+def test_indices_that_could_count_from_0_or_1_need_an_option(api):
+    file, grid = "ix,iy,v\n2,1,7", {"origin": [0, 0], "size": [1, 1], "count": [3, 3]}
+    for options, field in ((None, "options.grid"), ({"grid": grid}, "options.first_index")):
+        assert field in refused(api.send_files(file, options, "block-models"))["detail"]
+    for first, block in ((0, 5), (1, 1)):
+        assert api.lists(api.upload_blocks(file, grid=grid, first_index=first))["v"][block] == 7
+
+
+def test_a_mean_too_small_or_too_large_for_a_float_is_stored(api, service):
+    dataset = api.points(x=[5e-324, 0, 0], y=range(3), v=[5e-324, 0, 0], w=[1e-310, 0, None])
+    found = columns(api.table(dataset))
+    assert (found["v"]["mean"], found["v"]["max"], found["w"]["mean"]) == (0, 5e-324, 1e-310 / 2)
+    huge = {str(rows): Series(np.full(rows, 3e302)) for rows in (CHUNK_ROWS * 2, 1)}
+    huge["one chunk"] = Series(np.full(2, 1e308))
+    with closing(Database(service.addresses["database_url"])) as database:
+        with database.transaction() as tx:
+            ids = list(attach(tx, huge).values())
+        stored = service.sql("DELETE FROM columns WHERE id = ANY(%s) RETURNING max, mean", ids)
+    assert sorted(stored) == [(3e302, None), (3e302, None), (1e308, None)]

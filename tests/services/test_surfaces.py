@@ -208,3 +208,75 @@ def test_random_damage_is_read_or_refused(name, seed):
         refusal = None
         assert points is None or np.isfinite([points.xyz.sum(), points.details["area"]]).all()
     assert refusal is None or refusal.endswith(".")
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2), (1, 0, 2)])
+@pytest.mark.parametrize("closed", [1, 2])
+def test_a_closed_polygon_mesh_has_its_closing_strips(order, closed):
+    """A square frame: rings at the inner bottom, outer bottom, outer top and inner top."""
+    square = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])
+    rings = [[(*xy, z) for xy in half * square] for half, z in [(1, 0), (2, 0), (2, 3), (1, 3)]]
+    vertices = np.transpose(rings, order)
+
+    def draw(_, space):
+        mesh = space.add_polymesh((4, 4))
+        for place in np.ndindex(4, 4):
+            mesh.set_mesh_vertex(place, vertices[place].tolist())
+        mesh.close(m_close=closed == 2 or order[0] == 1, n_close=closed == 2 or order[0] == 0)
+
+    details = read(dxf(draw))[0].details
+    assert details["area"] == approx(2 * 12 + 48 + 24 * (closed == 2))
+    assert details.get("volume") == (approx(36) if closed == 2 else None)
+
+
+def scaled_box(units, scale, corner=(0, 0, 0)):
+    def draw(box, space):
+        box.scale_uniform(scale).translate(*corner).render_3dfaces(space)
+
+    return dxf(draw, units=units)
+
+
+@pytest.mark.parametrize(
+    ("units", "scale", "unit"), [(4, 1000, "m"), (5, 100, "m"), (7, 0.001, "m"), (1, 12, "ft")]
+)
+def test_a_dxf_is_converted_from_the_unit_that_it_states(units, scale, unit):
+    points, warnings = read(scaled_box(units, scale))
+    assert (points.details["volume"], points.length_unit) == (approx(24), unit)
+    assert list(warnings) == ["length_unit_converted"]
+
+
+def test_the_unit_of_a_drawing_template_is_not_believed():
+    for file in (scaled_box(4, 10), scaled_box(4, 500, (4e5, 7e6, 300))):
+        points, warnings = read(file)
+        assert points.details["volume"] > 20_000
+        assert "millimeters" in warnings["length_unit_assumed"].detail
+    points, warnings = read(scaled_box(4, 1000), length_unit="m")
+    assert points.details["volume"] == approx(24e9) and list(warnings) == ["length_unit_overruled"]
+
+
+@pytest.mark.parametrize("tail", [b"\n", b"\x1a", b"\0" * 340, b"written by a CAD program " * 9])
+def test_bytes_after_a_binary_stl_are_skipped(tail):
+    file = bytearray(stl("stl"))
+    file[84 + 48 :: 50] = b"\x7f" * 12  # a color
+    points, warnings = read(bytes(file) + tail)
+    assert points.details["volume"] == approx(24)
+    assert warnings["trailing_bytes_skipped"].count == len(tail)
+    with pytest.raises(Invalid, match="promises 11 triangles"):
+        read(bytes(file[:80] + b"\x0b" + file[81:]))
+
+
+def test_a_mesh_may_open_with_long_comments():
+    license = b"# All of these words are the terms of use.\n" * 8000
+    drawing = b"999\nA remark of some length\n" * 2000 + TEXT["3dface"][0]
+    for file in (license + obj(BOX), b"mtllib a.mtl\n" + license + obj(BOX), drawing):
+        for data in (file, gzip.compress(file)):
+            assert read(data)[0].details["volume"] == approx(24)
+
+
+def test_blocks_that_multiply_the_faces_of_a_dxf_are_refused():
+    def draw(box, space):
+        box.subdivide(3).render_mesh(space.doc.blocks.new("part"))
+        space.add_blockref("part", (0, 0, 0)).grid((100, 100), (5, 5))
+
+    with pytest.raises(Invalid, match="ORESTAT_MAX_MEMORY_MB"):
+        read_surface([dxf(draw)], TableOptions(), Settings(max_memory_mb=2))

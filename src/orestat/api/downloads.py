@@ -13,7 +13,7 @@ from pydantic import BeforeValidator
 from orestat.api.parameters import Id, Service
 from orestat.api.problems import problems
 from orestat.services.reporting import slices
-from orestat.services.transfer import downloads
+from orestat.services.transfer import downloads, problem_list
 
 datasets = APIRouter(prefix="/v1/datasets", tags=["Datasets"])
 block_models = APIRouter(prefix="/v1/block-models", tags=["Block models"])
@@ -55,6 +55,16 @@ def download_dataset(
 ) -> Response:
     """A dataset's rows. z is 0 where the dataset is 2-D."""
     return stream(downloads.download(backend, "dataset", id, format, columns))
+
+
+@datasets.get(
+    "/{id}/problems",
+    responses=problems(404) | {200: {"content": {"text/csv": BINARY}}},
+    response_class=Response,
+)
+def download_problems(id: Id, backend: Service) -> Response:
+    """Every row that a warning of the upload concerns: code, table, row, hole and detail."""
+    return stream(problem_list.download_problems(backend, id))
 
 
 @block_models.get("/{id}/data", responses=_data(downloads.FORMATS), response_class=Response)

@@ -18,7 +18,7 @@ block_models = APIRouter(prefix="/v1/block-models", tags=["Block models"])
 
 _UPLOAD_PROBLEMS = problems(400, 413, 415)
 _DATASET_FILES = {
-    "file": "Points as CSV, GeoEAS, xlsx, Parquet, JSON or OMF; a workbook of drillhole sheets; or"
+    "file": "Points as CSV, GeoEAS, xlsx, Parquet, JSON or OMF; drillholes, flat or as sheets; or"
     " a surface or solid as DXF, STL or OBJ. Send it twice for a Surpac .str and .dtm.",
     "collar": "Instead of a file, for drillholes: each hole's name, x, y and z.",
     "survey": "The depth, azimuth and dip of each station. Default: holes are vertical, or point"

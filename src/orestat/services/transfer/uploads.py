@@ -11,19 +11,22 @@ from orestat.services.runtime.store.columns import NewColumn
 from orestat.services.runtime.store.database import Transaction
 from orestat.services.runtime.store.tables import Heading, StoredTable
 from orestat.services.specs.base import Spec
+from orestat.services.specs.grid import GridSpec
+from orestat.services.transfer.formats.problem_rows import listing
 from orestat.services.transfer.formats.raw import RawTable
 from orestat.services.transfer.ingest import blocks
-from orestat.services.transfer.ingest.datasets import Files, read_dataset
+from orestat.services.transfer.ingest.datasets import Files, read_dataset, read_table
 from orestat.services.transfer.ingest.options import BlockModelOptions, TableOptions
 from orestat.services.transfer.ingest.points import read_points
+from orestat.services.transfer.problem_list import problem_attachments
 
 
 def create_dataset(
     backend: Backend, name: str, source: Files | RawTable, options: TableOptions
 ) -> StoredTable:
-    with collecting() as warnings:
+    with collecting() as warnings, listing() as problems:
         if isinstance(source, RawTable):
-            points = read_points(source, options, backend.settings)
+            points = read_table(source, options, backend.settings)
         else:
             points = read_dataset(source, options, backend.settings)
     heading = Heading(
@@ -39,7 +42,7 @@ def create_dataset(
     contents = {axis: Series(points.xyz[:, i]) for i, axis in enumerate(AXES)} | points.columns
     meanings = {name: meaning_by_name(name, series, heading) for name, series in contents.items()}
     with backend.database.transaction() as tx:
-        attached = columns.attach(tx, points.attachments)
+        attached = columns.attach(tx, points.attachments | problem_attachments(problems))
         tables.insert(tx, heading, columns.add(tx, contents, meanings), attached)
         return _recorded(tx, heading, options)
 
@@ -47,10 +50,10 @@ def create_dataset(
 def create_block_model(
     backend: Backend, name: str, source: bytes, options: BlockModelOptions
 ) -> StoredTable:
-    whole = options.grid.build() if options.grid and options.grid.count else None
     with collecting() as warnings:
-        points = read_points(source, options, backend.settings, whole)
-        grid = blocks.find_grid(points, options.grid, backend.settings)
+        points = read_points(source, options, backend.settings)
+        stated = GridSpec.of(points.grid) if points.grid else None
+        grid = blocks.find_grid(points, options.grid or stated, backend.settings)
         numbers = blocks.block_numbers(points, grid)
     heading = Heading(
         collection="block_model",

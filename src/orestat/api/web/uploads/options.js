@@ -69,6 +69,11 @@ export function optionFields(entries, values) {
           positive: "A positive dip",
           negative: "A negative dip",
         }),
+        choice("A dip of 0 is", "dip_from", {
+          "": "Detect",
+          horizontal: "Level",
+          vertical: "Straight down",
+        }),
         choice("Overlapping intervals", "overlaps", { "": "Average", refuse: "Refuse" }),
       ],
       used("blocks") && text("Block size", "grid.size", "Detect, or 10, 10, 5"),
@@ -115,12 +120,14 @@ function parse(name, text) {
 }
 
 /** Those of the options that concern one batch. Any other would be refused. */
-export function optionsFor(batch, { columns = {}, grid, dip_down, overlaps, ...common }) {
+export function optionsFor(batch, options) {
+  const { columns = {}, grid, dip_down, dip_from, overlaps, ...common } = options;
+  const drilling = { dip_down, dip_from, overlaps };
   const [first] = batch;
   if (isMesh(first)) return { length_unit: common.length_unit };
-  if (first.use === "file" && isWorkbook(first)) return { ...common, columns, dip_down, overlaps };
+  if (first.use === "file" && isWorkbook(first)) return { ...common, columns, ...drilling };
   const holes = TABLES.includes(first.use);
   const own = Object.entries(columns).filter(([name]) => TABLES.includes(name) === holes);
-  const particular = holes ? { dip_down, overlaps } : first.use === "blocks" && { grid };
+  const particular = holes ? drilling : first.use === "blocks" && { grid };
   return { ...common, ...particular, columns: Object.fromEntries(own) };
 }

@@ -12,13 +12,22 @@ import numpy as np
 from orestat.services.errors import Invalid, quoted
 from orestat.services.runtime.notices import counted, warn
 from orestat.services.runtime.settings import Settings
-from orestat.services.transfer.formats.extent import check_count
+from orestat.services.transfer.formats.comments import (
+    commented_names,
+    has_bare_mark,
+    is_numbers,
+    leading_comments,
+)
+from orestat.services.transfer.formats.extent import check_count, check_filling
 from orestat.services.transfer.formats.numbers import looks_numeric
+from orestat.services.transfer.formats.problem_rows import list_lines
 from orestat.services.transfer.formats.raw import RawTable
 from orestat.services.transfer.formats.records import SPACES, records, split_rows
+from orestat.services.transfer.formats.vulcan import without_variable_lines
 
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)  # on a tie, the earlier one is the less likely accident
 _SAMPLE_LINES, _SAMPLE_CELLS = 300, 2000
+_MOST_COMMENTS = 5000
 _TOTAL = re.compile(r"(?i)(?:grand )?(?:total(?:e?s)?|suma?|average|mean|promedio):?")
 
 
@@ -34,7 +43,8 @@ class _Layout(NamedTuple):
 
 def read_delimited(text: str, is_name: Callable[[str], bool], settings: Settings) -> RawTable:
     """`is_name` says whether a cell names a column that is sought, which marks the header."""
-    head = text[:2_000_000].split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
+    head = text[:2_000_000].split("\n", _MOST_COMMENTS + _SAMPLE_LINES)
+    del head[len(leading_comments(head[:_MOST_COMMENTS])) + _SAMPLE_LINES :]
     layouts = filter(None, (_layout(head, separator, is_name) for separator in _SEPARATORS))
     if (layout := max(layouts, key=lambda layout: layout.score, default=None)) is None:
         raise Invalid(
@@ -45,6 +55,7 @@ def read_delimited(text: str, is_name: Callable[[str], bool], settings: Settings
     note_titles(head[: layout.top])
     start = sum(len(line) + 1 for line in head[: layout.body])
     names = layout.names or [f"column_{i + 1}" for i in range(layout.width)]
+    check_filling(text.count("\n"), max(layout.width, len(names)), len(text), settings)
     table = split_rows(text[start:], layout.separator, names, layout.width, layout.body + 1)
     return without_trimmings(table)
 
@@ -58,6 +69,18 @@ def note_titles(lines: list[str]) -> None:
 
 def _layout(lines: list[str], separator: str, is_name: Callable[[str], bool]) -> _Layout | None:
     rows = [next(records(line, separator), []) for line in lines]
+    comments = leading_comments(lines)
+    body, below = len(comments), rows[len(comments) :]
+    if any(comments) and below and is_numbers(below[0]):
+        width, last = len(below[0]), max(i for i, comment in enumerate(comments) if comment)
+        is_header = len(rows[last]) == width and has_bare_mark(lines[last])
+        names = commented_names(comments, separator, width, is_name)
+        if names and not is_header:
+            even = sum(len(row) == width for row in below) / sum(map(any, below))
+            titles = 0 if sum(map(bool, comments)) == 1 else body  # a lone one is the header
+            return _Layout((True, True, even), separator, names, titles, body, width)
+        is_header |= len(next(records(comments[last], separator), [])) == width
+        rows[:body] = [rows[i] if is_header and i == last else [] for i in range(body)]
     widths = Counter(len(row) for row in rows if any(row) and any(map(looks_numeric, row)))
     widths = widths or Counter(len(row) for row in rows if any(row))
     if not widths or (width := max(widths, key=lambda w: (w > 1, widths[w], w))) < 2:
@@ -76,8 +99,10 @@ def _layout(lines: list[str], separator: str, is_name: Callable[[str], bool]) ->
     if separator == SPACES and len(names) != width:  # names of several words, in aligned columns
         spaced = re.split(r"\s{2,}|\t", header.strip())
         names = spaced if len(spaced) == width else names
+    # Cut at its space, "hole,Sample depth,Cu" has two known names too, but no row is cut alike.
+    is_cut = sum(len(row) > 1 for row in rows[body:]) >= sum(map(any, rows[body:])) / 2
     score = (
-        sum(map(is_name, names[:_SAMPLE_CELLS])) >= 2,
+        is_cut and sum(map(is_name, names[:_SAMPLE_CELLS])) >= 2,
         len(names) == width,
         widths[width] / widths.total(),
     )
@@ -103,7 +128,7 @@ def find_header(rows: list[list[str]], is_name: Callable[[str], bool]) -> int | 
 
 def without_trimmings(table: RawTable) -> RawTable:
     """The table without what spreadsheets have above and below their data."""
-    return _without_totals(_without_unit_row(table))
+    return _without_totals(_without_unit_row(without_variable_lines(table)))
 
 
 def _without_totals(table: RawTable) -> RawTable:
@@ -117,6 +142,7 @@ def _without_totals(table: RawTable) -> RawTable:
     detail = f"Skipped {counted(len(totals), 'row')} of totals or statistics below the table."
     examples = (f"row {table.lines[row]}" for row in reversed(totals))
     warn("total_rows_skipped", detail, len(totals), examples)
+    list_lines("total_rows_skipped", table.lines[totals[::-1]], [detail] * len(totals))
     return table.keep(np.arange(len(table)) < totals[-1])
 
 
@@ -129,4 +155,5 @@ def _without_unit_row(table: RawTable) -> RawTable:
         return table
     detail = f"Took row {table.lines[0]}, which has no number, for a row of units."
     warn("unit_row_skipped", detail, 1, [quoted(", ".join(first))])
+    list_lines("unit_row_skipped", table.lines[:1], [detail])
     return replace(table.keep(np.arange(len(table)) > 0), units=dict(enumerate(first)))

@@ -9,6 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from orestat.services.errors import Invalid, quoted
+from orestat.services.runtime.settings import Settings
+from orestat.services.transfer.formats.extent import check_count, check_filling
 from orestat.services.transfer.formats.raw import RawTable
 
 
@@ -25,7 +27,7 @@ def parse_json(text: str | bytes, field: str = "") -> Any:
         raise Invalid(f"This is not valid JSON ({error}). Correct it there.", field or ()) from None
 
 
-def read_json(text: str) -> RawTable:
+def read_json(text: str, settings: Settings) -> RawTable:
     found = parse_json(text)
     if isinstance(found, dict) and isinstance(found.get("data"), dict | list):
         inner = found["data"]
@@ -36,6 +38,8 @@ def read_json(text: str) -> RawTable:
         )
     if isinstance(found, list) and all(isinstance(row, dict) for row in found):
         names = dict.fromkeys(name for row in found for name in row)
+        check_count("column", len(names), settings.max_columns)
+        check_filling(len(found), len(names), sum(map(len, found)), settings)
         found = {name: [row.get(name) for row in found] for name in names}
     if not (isinstance(found, dict) and all(isinstance(v, list) for v in found.values())):
         raise Invalid(

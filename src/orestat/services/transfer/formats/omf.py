@@ -12,7 +12,9 @@ from orestat.services.data.names import AXES, match_name
 from orestat.services.errors import Invalid, listed, quoted
 from orestat.services.runtime.notices import counted, warn
 from orestat.services.runtime.settings import Settings
+from orestat.services.transfer.formats.extent import check_repeated_text
 from orestat.services.transfer.formats.json_table import from_columns
+from orestat.services.transfer.formats.precision import restored
 from orestat.services.transfer.formats.raw import RawTable
 from orestat.services.transfer.formats.text import check_unpacked
 
@@ -34,6 +36,7 @@ def read_omf(data: bytes, element: str | None, settings: Settings) -> RawTable:
 class _Project:
     def __init__(self, data: bytes, settings: Settings) -> None:
         self._data, self._settings, self._unpacked = data, settings, 0
+        self._text_size = self._text_cells = 0
         self._nodes = json.loads(data[int.from_bytes(data[_INDEX_OFFSET], "little") :])
         (self._root,) = (n for n in self._nodes.values() if n["__class__"] == "Project")
 
@@ -51,6 +54,9 @@ class _Project:
                 continue
             if len(column) != len(xyz):
                 raise ValueError(f"{label} has {len(column)} values for {len(xyz)} points")
+            if column.type == pa.float64():
+                values = restored(label, column.to_numpy(zero_copy_only=False))
+                column = pa.array(values, from_pandas=True)
             names.append(f"{label}_data" if label in AXES else label)
             cells.append(column)
         if skipped:
@@ -91,12 +97,14 @@ class _Project:
             return present
         labels = self._values(chosen)
         sizes = np.array([len(str(label)) for label in labels.to_pylist()])
-        self._count(int(sizes[codes[codes >= 0]].sum()))
+        self._count_text(int(sizes[codes[codes >= 0]].sum()), len(codes))
         return labels.take(present)
 
     def _values(self, id: str) -> pa.Array:
         if isinstance(texts := self._nodes[id]["array"], list):
-            return from_columns({"values": texts}, ()).cells[0]
+            cells = from_columns({"values": texts}, ()).cells[0]
+            self._count_text(cells.nbytes, len(cells))
+            return cells
         return pa.array(self._array(id), from_pandas=True)
 
     def _array(self, id: str) -> NDArray[Any]:
@@ -110,6 +118,13 @@ class _Project:
         if not stream.eof:
             raise ValueError("an array is cut short")
         return np.frombuffer(content, place["dtype"])
+
+    def _count_text(self, size: int, cells: int) -> None:
+        """A legend's texts are repeated by its codes, and any array by those that refer to it."""
+        self._count(size)
+        self._text_size += size
+        self._text_cells += cells
+        check_repeated_text(self._text_size - len(self._data), self._text_cells, self._settings)
 
     def _count(self, size: int) -> None:
         self._unpacked += size

@@ -48,9 +48,9 @@ def open_file(
         raise Invalid("The file is empty. Send a table with a header and at least one row.")
     if _JSON_START.match(text):
         check_json(text.encode(errors="replace"), settings)
-        return read_json(text)
+        return read_json(text, settings)
     check_lines(text, settings)
-    table = read_geoeas(text)
+    table = read_geoeas(text, is_name, settings)
     return read_delimited(text, is_name, settings) if table is None else table
 
 
@@ -74,8 +74,7 @@ def tidy_table(table: RawTable, settings: Settings) -> RawTable:
     if renamed:
         detail = f"Renamed {counted(len(renamed), 'column')} whose name was empty or repeated."
         warn("columns_renamed", detail, len(renamed), renamed)
-    units = {new: table.units[old] for new, old in enumerate(kept) if old in table.units}
-    return replace(table, names=names, cells=[table.cells[i] for i in kept], units=units)
+    return replace(table.at(kept), names=names)
 
 
 def tidy_name(name: str) -> str:

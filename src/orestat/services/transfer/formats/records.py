@@ -14,6 +14,7 @@ import pyarrow.csv
 from orestat.core.arrays import Flags, Integers
 from orestat.services.errors import Invalid, quoted
 from orestat.services.runtime.notices import counted, warn
+from orestat.services.transfer.formats.problem_rows import list_rows, phrase
 from orestat.services.transfer.formats.raw import RawTable, as_flags
 
 SPACES = " "
@@ -69,18 +70,23 @@ def split_rows(
     def examples(rows: Flags) -> Iterator[str]:
         return (f"row {lines[i]} has {counted(counts[i], 'cell')}" for i in np.flatnonzero(rows))
 
+    def report(code: str, rows: Flags, detail: str) -> None:
+        warn(code, detail, int(rows.sum()), examples(rows))
+        expected = f" cells under {counted(len(names), 'name')}"
+        list_rows(code, np.flatnonzero(rows), lines, lambda some: phrase(counts[some], expected))
+
     if malformed.any():
         problem = f"The header has {counted(len(names), 'name')}, but {next(examples(malformed))}."
         remedy = "Quote any cell that holds the separator, and write a code for a missing value."
         if malformed.sum() > max(_TOLERATED * used.sum(), min(_FEW, (used.sum() - 1) / 2)):
             raise Invalid(f"{problem} {remedy}")
         detail = f"Skipped {counted(malformed.sum(), 'malformed row')}. {problem} {remedy}"
-        warn("malformed_rows_skipped", detail, malformed.sum(), examples(malformed))
+        report("malformed_rows_skipped", malformed, detail)
     if (short := short & ~malformed).any():
         detail = (
             f"Read the cells that {counted(short.sum(), 'short row')} lacked as empty last cells."
         )
-        warn("short_rows_padded", detail, short.sum(), examples(short))
+        report("short_rows_padded", short, detail)
     if (kept := used & ~malformed).all():
         return RawTable(names, cells[:-1], lines)
     return RawTable(names, [cells.pop(0).filter(kept) for _ in names], lines[kept])

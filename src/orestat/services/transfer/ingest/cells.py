@@ -1,5 +1,6 @@
 """Turning a table's cells into numbers or text, and saying what was changed on the way."""
 
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,21 +9,28 @@ import pyarrow.compute as pc
 
 from orestat.core.arrays import Flags, Floats
 from orestat.core.series import NO_LABEL, Series
-from orestat.services.errors import Invalid, listed, quoted
-from orestat.services.runtime.notices import counted, warn
+from orestat.services.errors import Invalid, quoted
+from orestat.services.runtime.notices import counted
 from orestat.services.transfer.formats import numbers
 from orestat.services.transfer.formats.numbers import Numbers, parse_numbers
 from orestat.services.transfer.formats.raw import RawTable, as_flags
+from orestat.services.transfer.ingest.codes import HUGE, angle_codes, suspected_codes, usual_codes
 from orestat.services.transfer.ingest.options import TableOptions
+from orestat.services.transfer.ingest.roles import is_angle
 
-HUGE = 1e21
-"""GSLIB takes any value this large for missing."""
-
-_CODES = [-(n + f) for n in (99, 999, 9999, 99999, 999999) for f in (0, 0.25, 0.9, 0.99, 0.999)]
 _DETECTION_SHARE = {"half": 0.5, "limit": 1, "zero": 0, "missing": np.nan}
 _NEGATIVE_SHARE = {"missing": np.nan, "zero": 0, "half": 0.5}
 _GRADE_UNITS = "%|ppm|ppb|g/t|gpt"
 _IDENTIFIER = r"^(?:0\d+|\d{16,})$"  # a number would lose its leading zeros or its last digits
+
+
+def plain_numbers(table: RawTable, name: str) -> Floats:
+    """A first look at a column, which warns of nothing. NaN where there is no number."""
+    cells = table.column(name)
+    found = parse_numbers(cells, ".")
+    if (found.kinds == numbers.OTHER).any():
+        found = parse_numbers(pc.utf8_rtrim(cells, "°º"), ".")
+    return np.where(abs(found.values) < 1e12, found.values, np.nan)
 
 
 class CellReader:
@@ -37,34 +45,39 @@ class CellReader:
         words = [code for code in options.missing if isinstance(code, str)]
         spelled = [f"{code:.15g}" for code in options.missing if not isinstance(code, str)]
         self._missing_words = pa.array([word.lower() for word in words + spelled], pa.string())
-        self._missing_numbers = [code for code in options.missing if not isinstance(code, str)]
-        self._missing_numbers += parse_numbers(pa.array(words, pa.string()), None).values.tolist()
+        self.missing_numbers = [code for code in options.missing if not isinstance(code, str)]
+        self.missing_numbers += parse_numbers(pa.array(words, pa.string()), None).values.tolist()
 
     def _warn(self, code: str, name: str, rows: Flags, detail: str) -> None:
         """`detail` has {} where "3 values of 'Cu'" goes."""
         if count := int(rows.sum()):
             detail = detail.replace("{}", f"{counted(count, 'value')} of {quoted(name)}", 1)
-            warn(code, detail, count, self.table.examples(name, rows))
+            self.table.report(code, rows, detail, self.table.showing(name))
 
     def _parse(self, name: str, units: str) -> Numbers:
-        """One of `units` may follow the numbers, if it follows them all."""
+        """One of `units` may follow the numbers, if it follows most of them."""
         cells, forced = self.table.column(name), self._options.decimal is not None
         found = parse_numbers(cells, self._decimal, forced=forced)
-        if not (found.kinds == numbers.OTHER).any() or (found.values > 0).any():
+        bare = (found.kinds == numbers.NUMBER) & (found.values > 0)
+        if (found.kinds == numbers.OTHER).sum() < max(bare.sum(), 1):
             return found
         suffixed = pc.extract_regex(cells, rf"\d ?(?P<unit>{units})$")
-        if len(distinct := suffixed.drop_null().field(0).unique()) != 1:
+        distinct = suffixed.drop_null().field(0).unique()
+        if len(distinct) != 1 or len(suffixed) - suffixed.null_count < bare.sum():
             return found
         cells = pc.replace_substring_regex(cells, rf" ?(?:{units})$", "")
-        found = parse_numbers(cells, self._decimal, forced=forced)
-        detail = f"Read {{}} without the unit {quoted(distinct[0].as_py())}."
+        found, unit = parse_numbers(cells, self._decimal, forced=forced), distinct[0].as_py()
+        detail = f"Read {{}} without the unit {quoted(unit)}."
         self._warn("units_in_cells", name, as_flags(suffixed.is_valid()), detail)
+        detail = f"Kept {{}} that lack the {quoted(unit)} of the others. Check that they are in it."
+        self._warn("unit_missing", name, bare, detail)
         return found
 
     def _check_marks(self, name: str, found: Numbers) -> None:
         if found.unsure.any() and self._decimal is None:
+            example = self.table.examples(found.unsure, self.table.showing(name))[0]
             raise Invalid(
-                f"In {next(self.table.examples(name, found.unsure))}, the comma may mark decimals"
+                f"In {example}, the comma may mark decimals"
                 ' or thousands. Say which is the decimal mark: "," or ".".',
                 "options.decimal",
             )
@@ -89,6 +102,9 @@ class CellReader:
         if not verbatim:
             null = as_flags(pc.is_in(cells, pa.array(numbers.NULL_WORDS)))
             null |= as_flags(pc.is_in(pc.utf8_lower(cells), self._missing_words))
+            default = self.table.defaults.get(self.table.names.index(name), "")
+            if default.startswith("-") or default.lower() in ("none", "n/a", "unknown"):
+                null |= as_flags(pc.equal(cells, default))
             self._warn("missing_codes", name, null, "Read {} as missing.")
             cells = pc.if_else(null, None, cells)
         encoded = cells.dictionary_encode()
@@ -96,7 +112,36 @@ class CellReader:
             encoded.indices.fill_null(NO_LABEL).to_numpy(), encoded.dictionary.to_pylist()
         )
 
-    def values(self, name: str) -> Series:
+    def check_spellings(self, name: str, codes: Series) -> None:
+        """Warn of the rarer spellings of each code, which will be groups of their own."""
+        labels = codes.labels or ()
+        letters = pc.replace_substring_regex(pa.array(labels, pa.string()), r"\s", "")
+        is_ascii = pc.all(pc.string_is_ascii(letters)).as_py()
+        if is_ascii and len(pc.ascii_lower(letters).unique()) == len(labels):
+            return  # which spares the slow way a million sample numbers
+        counts = np.bincount(codes.values[~codes.missing], minlength=len(labels))
+        commonest: dict[str, int] = {}
+        rarer = {}
+        for code in np.argsort(-counts, kind="stable").tolist():
+            if (first := commonest.setdefault(_folded(labels[code]), code)) != code:
+                rarer[code] = first
+        if rarer:
+            code, first = next(iter(rarer.items()))
+            detail = (
+                "Kept {} whose spelling differs from another's only in letter case, accents or"
+                f" spaces, such as {quoted(labels[code])} beside {quoted(labels[first])}. Each"
+                " spelling is a group of its own. If they mean the same, correct the file."
+            )
+            self._warn("code_case_differs", name, np.isin(codes.values, list(rarer)), detail)
+
+    def column(self, name: str, *, as_text: bool = False) -> Series:
+        """One that has no role."""
+        found = self.text(name, verbatim=True) if as_text else self._values(name)
+        if found.labels:
+            self.check_spellings(name, found)
+        return found
+
+    def _values(self, name: str) -> Series:
         """A column of measurements, or of text if that is what it mostly holds."""
         cells, found = self.table.column(name), self._parse(name, _GRADE_UNITS)
         if (found.kinds == numbers.OTHER).any():
@@ -109,10 +154,15 @@ class CellReader:
         coded = (
             (kinds == numbers.NO_VALUE)
             | (abs(values) >= HUGE)
-            | np.isin(values, self._missing_numbers)
+            | np.isin(values, self.missing_numbers)
         )
         values[coded] = np.nan
-        coded |= _stands_apart(values)
+        coded |= usual_codes(values)
+        angles = is_angle(name) and not (abs(values[~coded]) > 360).any()
+        if angles:
+            coded |= angle_codes(values, [])
+        values[coded] = np.nan
+        coded |= self._defaults(name, values)
         values[coded] = np.nan
         self._warn("missing_codes", name, coded, "Read {} as missing.")
         detail = (
@@ -127,8 +177,24 @@ class CellReader:
         self._warn(
             "above_limit", name, kinds == numbers.ABOVE, "Read {} above a limit as that limit."
         )
-        self._negatives(name, values)
+        if not angles:
+            self._negatives(name, values)
         return Series(values)
+
+    def _defaults(self, name: str, values: Floats) -> Flags:
+        """Where a value is the default that the file states, if that means missing. A default of
+        0 or more, such as a density, is often meant as a value."""
+        stated = self.table.defaults.get(self.table.names.index(name))
+        default = parse_numbers(pa.array([stated], pa.string()), self._decimal).values[0]
+        equal: Flags = values == default
+        if default < 0:
+            return equal
+        detail = (
+            f"Kept {{}} equal to {default:g}, the file's default for that column. If it stands for"
+            " no value, list it in options.missing."
+        )
+        self._warn("default_values_kept", name, equal, detail)
+        return np.zeros(len(values), bool)
 
     def _negatives(self, name: str, values: Floats) -> None:
         negative, rule = values < 0, self._options.negative
@@ -137,27 +203,24 @@ class CellReader:
             self._warn(
                 "negative_values", name, negative, f"Applied options.negative, {rule!r}, to {{}}."
             )
-            return
-        distinct = np.unique(values[negative]).tolist()
-        if 0 < len(distinct) <= 2 and all(code.is_integer() for code in distinct):
-            codes = listed(map(int, distinct))
-            detail = (
-                f"Kept {{}} equal to {codes}, which looks like a code for missing. If it is, upload"
-                f' the file again with the options {{"missing": [{codes}]}}.'
-            )
-            self._warn("suspected_missing_code", name, negative, detail)
-        else:
-            detail = "Kept {} below 0. If they can't be, set options.negative or options.missing."
-            self._warn("negative_values", name, negative, detail)
+        suspects = suspected_codes(values)
+        suspected = np.isin(values, suspects)
+        codes = ", ".join(f"{code:.12g}" for code in suspects)
+        detail = (
+            f"Kept {{}} equal to {codes}, which looks like a code for missing. If it is, upload"
+            f' the file again with the options {{"missing": [{codes}]}}.'
+        )
+        self._warn("suspected_missing_code", name, suspected, detail)
+        detail = "Kept {} below 0. If they can't be, set options.negative or options.missing."
+        self._warn("negative_values", name, (values < 0) & ~suspected, detail)
 
 
-def _stands_apart(values: Floats) -> Flags:
-    """The usual codes such as -99, where no real value of the column comes near them."""
-    usual = np.isin(values, _CODES) | np.isin(values, np.array(_CODES, np.float32))
-    if not usual.any():
-        return usual
-    lowest = float(np.fmin.reduce(values[~usual], initial=0.0))
-    return usual & (values < 2 * lowest)
+def _folded(label: str) -> str:
+    if not label.isascii():
+        # Only the accents of Latin letters: in other scripts such marks make other words.
+        letters = unicodedata.normalize("NFKD", label)
+        label = "".join(c for c in letters if not "\u0300" <= c <= "\u036f")
+    return " ".join(label.casefold().split())
 
 
 def _is_text(cells: pa.Array, found: Numbers) -> bool:

@@ -7,9 +7,10 @@ from orestat.services.errors import Invalid
 from orestat.services.runtime.settings import Settings
 from orestat.services.transfer.formats.raw import RawTable
 from orestat.services.transfer.formats.workbook import Workbook
+from orestat.services.transfer.ingest.drillholes.flat import split_collars
 from orestat.services.transfer.ingest.drillholes.merge import read_drillholes
 from orestat.services.transfer.ingest.options import TABLES, TableOptions
-from orestat.services.transfer.ingest.points import Points, read_points
+from orestat.services.transfer.ingest.points import Points, locate_points, open_table
 from orestat.services.transfer.ingest.sources import (
     hole_sheets,
     open_source,
@@ -44,12 +45,20 @@ def read_dataset(files: Files, options: TableOptions, settings: Settings) -> Poi
     if isinstance(source, Workbook) and (sheets := hole_sheets(source, options)):
         sources = {t: partial(read_sheet, source, sheet, options) for t, sheet in sheets.items()}
         return read_drillholes(sources, options, settings)
-    return read_points(source, options, settings)
+    return read_table(source, options, settings)
+
+
+def read_table(source: RawTable | Workbook, options: TableOptions, settings: Settings) -> Points:
+    """One table is points, unless its rows repeat their collars."""
+    table = open_table(source, options, settings)
+    if flat := split_collars(table, options.columns):
+        sources = {"collar": lambda: flat.collars, "assay": lambda: flat.assays}
+        columns = options.columns.replace(hole=flat.hole)
+        return read_drillholes(sources, options.replace(columns=columns), settings)
+    return locate_points(table, options)
 
 
 def _check_tables(files: Files) -> None:
-    if "collar" not in files:
-        raise Invalid("Drillholes need a collar table, with each hole's x, y and z.", "collar")
     if not files.keys() & {"assay", "lithology"}:
         raise Invalid(
             "Drillholes need an assay table, a lithology table or both. To upload the collars"

@@ -30,7 +30,7 @@ class TableRoles(Spec):
     to: Name | None = None
     """The depth at which it ends."""
     depth: Name | None = Field(None, validation_alias=AliasChoices("depth", "at"))
-    """The depth of a survey station. It may be written `at`."""
+    """The depth of a survey station, or of an assay with no from and to. Also written `at`."""
     azimuth: Name | None = None
     """The direction of a hole, in degrees clockwise from north."""
     dip: Name | None = None
@@ -104,6 +104,9 @@ class TableOptions(Spec, title="DatasetOptions"):
     the earlier row's text and lithology; or refuse the upload."""
     dip_down: Literal["positive", "negative"] | None = None
     """The sign of the dip of a hole that points down. Default: the sign that most dips have."""
+    dip_from: Literal["horizontal", "vertical"] | None = None
+    """Where a dip of 0 points: `vertical` is for inclinations that are 0 straight down. Default:
+    detected from the column's name and values."""
 
     @field_validator("encoding")
     @classmethod
@@ -129,3 +132,6 @@ class BlockModelOptions(TableOptions, title="BlockModelOptions"):
 
     grid: GridSpec | None = None
     """The grid that the centroids lie on, or just its `size`. Default: inferred from them."""
+    first_index: Annotated[int, Field(strict=True, ge=0, le=1)] | None = None
+    """The number of the first block along each axis, in a file with indices such as IX in place of
+    coordinates. Default: the one that the indices show."""

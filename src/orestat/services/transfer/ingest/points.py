@@ -5,22 +5,24 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.geometry.grid import Grid
 from orestat.core.series import Series
 from orestat.services.data.names import AXES, free_name, match_name
 from orestat.services.errors import Invalid, listed, quoted
-from orestat.services.runtime.notices import EXAMPLES, counted, warn
+from orestat.services.runtime.notices import counted, warn
 from orestat.services.runtime.settings import Settings
+from orestat.services.transfer.formats.precision import warn_if_coarse
 from orestat.services.transfer.formats.raw import RawTable
 from orestat.services.transfer.formats.reader import tidy_table
 from orestat.services.transfer.formats.workbook import Workbook
 from orestat.services.transfer.ingest.cells import CellReader
+from orestat.services.transfer.ingest.centroids import with_centroids
 from orestat.services.transfer.ingest.options import TableOptions
 from orestat.services.transfer.ingest.roles import (
     find_roles,
-    has_coordinates,
     in_degrees,
     stated_unit,
 )
@@ -40,62 +42,76 @@ class Points:
     kind: str = "points"
     details: dict[str, Any] = field(default_factory=dict)
     attachments: dict[str, Series] = field(default_factory=dict)
+    grid: Grid | None = None
+    """The one that the file states."""
 
 
-def read_points(
-    source: bytes | RawTable | Workbook,
-    options: TableOptions,
-    settings: Settings,
-    grid: Grid | None = None,
-) -> Points:
-    """A table without coordinates may have a row for each block of `grid`."""
+def open_table(
+    source: bytes | RawTable | Workbook, options: TableOptions, settings: Settings
+) -> RawTable:
+    """The one table of a file, or the sheet of a workbook that has coordinates."""
     if isinstance(source, bytes):
         source = open_source(source, options, settings)
     chosen = isinstance(options.sheet, str) and (isinstance(source, Workbook) or source.roles)
-    _note_idle_options(options, bool(chosen))
+    if options.sheet is not None and not chosen:
+        _note_idle(["sheet"])
     if isinstance(source, Workbook):
         source = read_sheet(source, points_sheet(source, options), options)
-    given: dict[str, str | None] = dict(source.roles)
-    given |= {role: name for role, name in options.columns.given().items() if role in _ROLES}
-    table = tidy_table(source, settings)
-    if grid and not given and not has_coordinates(table.names):
-        table = _with_centroids(table, grid)
-        given = dict(table.roles)
-    roles = find_roles(table.names, given)
+    return tidy_table(source, settings)
+
+
+def read_points(
+    source: bytes | RawTable | Workbook, options: TableOptions, settings: Settings
+) -> Points:
+    return locate_points(open_table(source, options, settings), options)
+
+
+def locate_points(table: RawTable, options: TableOptions) -> Points:
+    """A table without coordinates may have a row for each block of a grid."""
+    named = options.columns.given()
+    declined = {role for role in ("from", "to", "depth") if named.get(role, "") is None}
+    idle = {role.rstrip("_") for role in options.columns.model_fields_set} - {*_ROLES, *declined}
+    unused = options.model_fields_set & {"overlaps", "dip_down", "dip_from"}
+    given = {role: name for role, name in named.items() if role in _ROLES}
+    located = bool(table.roles or given.get("x") or given.get("y"))
+    if not located:
+        table = with_centroids(table, options)
+    if located or not table.roles:
+        unused |= options.model_fields_set & {"first_index"}
+    _note_idle([*(f"columns.{role}" for role in idle), *unused])
+    given = {**table.roles, **given}
+    roles = find_roles(table, given)
+    if "hole" in roles:
+        table = replace(table, holes=table.column(roles["hole"]))
     if "z" in roles and "z" not in given and table.column(roles["z"]).null_count == len(table):
         detail = f"{quoted(roles.pop('z'))} is empty, so the data are 2-D."
         warn("z_empty", detail)
     reader = CellReader(table, options)
     xyz = _locate(reader, roles)
+    check_precision(table, roles, xyz)
     unit = length_unit(table, roles, options)
     if not ("x" in given and "y" in given):
         suspect_degrees(xyz)
     columns = _other_columns(reader, roles, options)
-    return Points(xyz=xyz, columns=columns, roles=roles, length_unit=unit, lines=reader.table.lines)
+    return Points(
+        xyz=xyz,
+        columns=columns,
+        roles=roles,
+        length_unit=unit,
+        lines=reader.table.lines,
+        grid=None if located else table.grid,
+    )
 
 
-def _with_centroids(table: RawTable, grid: Grid) -> RawTable:
-    if len(table) != grid.blocks:
-        raise Invalid(
-            f"The file has no coordinates, so it needs a row for each of the {grid.blocks:,} blocks"
-            f" and has {len(table):,}. Correct the count, or name x and y in options.columns.",
-            "options.grid",
-        )
-    detail = "The file has no coordinates. Took its rows to run along X fastest, then Y, then Z."
-    warn("block_order_assumed", detail, len(table))
-    roles = {axis: free_name(axis, set(table.names)) for axis in AXES[: len(grid.size)]}
-    cells = [pa.array(axis) for axis in grid.centroids(0, grid.blocks).T[: len(roles)]]
-    names = [*table.names, *roles.values()]
-    return replace(table, names=names, cells=[*table.cells, *cells], roles=roles)
-
-
-def _note_idle_options(options: TableOptions, sheet_chosen: bool) -> None:
-    idle = [f"columns.{role}" for role in options.columns.model_fields_set - {*_ROLES}]
-    idle += options.model_fields_set & {"overlaps", "dip_down"}
-    idle += ["sheet"] * (options.sheet is not None and not sheet_chosen)
-    if idle := sorted(name.rstrip("_") for name in idle):
-        detail = f"The file is one table of points, for which {listed(idle)} had no effect."
+def _note_idle(options: list[str]) -> None:
+    if idle := sorted(options):
+        detail = f"The file is one table, for which {listed(idle)} had no effect."
         warn("options_ignored", detail, len(idle), idle)
+
+
+def check_precision(table: RawTable, roles: dict[str, str], xyz: Floats) -> None:
+    single = [i for i, axis in enumerate(AXES) if roles.get(axis) in table.single]
+    warn_if_coarse(xyz[:, single], len(xyz), "Single precision", "Export them as doubles.")
 
 
 def _locate(reader: CellReader, roles: dict[str, str]) -> Floats:
@@ -108,17 +124,19 @@ def _locate(reader: CellReader, roles: dict[str, str]) -> Floats:
     lost: Flags = np.logical_or.reduce(faulty, axis=1)
     if not lost.any():
         return xyz
-    examples = [
-        next(table.examples(roles[AXES[faulty[row].argmax()]], np.arange(len(table)) == row))
-        for row in np.flatnonzero(lost)[:EXAMPLES]
-    ]
+
+    def show(rows: Integers) -> pa.Array:
+        by_axis = [table.showing(roles[axis])(rows) for axis in AXES if axis in roles]
+        return pc.choose(faulty[rows].argmax(axis=1), *by_axis)
+
     if lost.sum() > len(table) / 2:
         raise Invalid(
             f"{lost.sum():,} of {counted(len(table), 'row')} have a coordinate that is no number"
-            f" ({examples[0]}). Correct them, or name the right columns in options.columns."
+            f" ({table.examples(lost, show)[0]}). Correct them, or name the right columns in"
+            " options.columns."
         )
     detail = f"Skipped {counted(lost.sum(), 'row')} with a coordinate that is missing or no number."
-    warn("rows_without_coordinates", detail, lost.sum(), examples)
+    table.report("rows_without_coordinates", lost, detail, show)
     reader.table = table.keep(~lost)
     return xyz[~lost]
 
@@ -172,6 +190,8 @@ def _other_columns(
     choices = [*names, *([roles["hole"]] if "hole" in roles else [])]
     texts = {match_name(name, choices, "options.text") for name in options.text}
     columns = {"hole": reader.text(roles["hole"], verbatim=True)} if "hole" in roles else {}
+    if columns:
+        reader.check_spellings(roles["hole"], columns["hole"])
     reserved = {*AXES, *roles}
     for name in names:
         stored = free_name(name, {*reserved, *names}) if name in reserved else name
@@ -181,5 +201,5 @@ def _other_columns(
                 f" {quoted(stored)}."
             )
             warn("columns_renamed", detail, 1, [stored])
-        columns[stored] = reader.text(name, verbatim=True) if name in texts else reader.values(name)
+        columns[stored] = reader.column(name, as_text=name in texts)
     return columns

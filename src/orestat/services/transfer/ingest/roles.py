@@ -1,10 +1,13 @@
-"""Telling from their names which columns are the coordinates and the hole."""
+"""Telling from their names and values which columns are the coordinates and the hole."""
 
 import re
 import unicodedata
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from orestat.services.data.names import match_name
 from orestat.services.errors import Invalid, listed, quoted
@@ -15,8 +18,8 @@ from orestat.services.transfer.formats.reader import tidy_name
 _AXIS_WORDS = {  # by style: coordinates are nearly always named in one style
     "letter": {"x": "x", "y": "y", "z": "z"},
     "compass": {
-        "x": "easting|east|este|leste",
-        "y": "northing|north|norte",
+        "x": "easting|east|este|leste|rechtswert|ostwert",
+        "y": "northing|north|norte|nord|hochwert|nordwert",
         "z": "elevation|elevacion|elev|rl|cota|altitude|altitud",
     },
     "initial": {"x": "e", "y": "n"},
@@ -27,9 +30,16 @@ _QUALIFIER = (
 )
 HOLE = re.compile(
     r"(?:id|n|no|nro|numero|cod|codigo|nombre|name|identificador)?"
-    r"(?:bh|dh|ddh|(?:drill|bore)?hole|well|sondaje|sondeo|taladro|pozo|barreno|furo)"
+    r"(?:bh|dh|ddh|(?:drill|bore)?hole|well|sondaje|sondeo|taladro|pozo|barreno|furo"
+    r"|sondagem?|forage|trou|bohrung|bohrloch)"
     r"(?:id|no|nr|num|number|name|code|identifier|label)?"
 )
+AZIMUTH = "(?:az|azi|azm|azim|azimuth?|azimute|acimut|brg|bearing)"
+DIP = (
+    "(?:dip|inc|incl|inclination|inclinacion|inclinacao|inclinaison|manteo|buzamiento|mergulho"
+    "|pendage|neigung|zenith?(?:angle)?)"
+)
+_FLAGS = {"0", "1", "0.0", "1.0", "true", "false", "t", "f", "yes", "no", "y", "n", "si", "sí", "s"}
 _DEGREES = re.compile(r"(?:lon|long|lng|longitude?|lat|latitude?)(?:dd|deg|degrees|wgs84)?")
 _UNITS = {
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres", "metros", "masl", "msnm"), "m"),
@@ -73,26 +83,53 @@ def key(name: str) -> str:
 def _coordinate(name: str) -> _Coordinate | None:
     if _GRADE_UNIT.search(name.lower()):
         return None
+    # The axis may be what stands in brackets, as in "Coordinate (X)".
+    unbracketed = re.sub(r"[()\[\]]", " ", name[:200])
+    return _exactly(name, key(name)) or _exactly(name, key(unbracketed)) or _in_prose(name)
+
+
+def _exactly(name: str, spelled: str) -> _Coordinate | None:
     for style, axes in _AXIS_WORDS.items():
         for axis, words in axes.items():
             suffix = f"{_QUALIFIER}|c" if style == "letter" else _QUALIFIER
-            if found := re.fullmatch(f"({_QUALIFIER})(?:{words})({suffix})", key(name)):
+            if found := re.fullmatch(f"({_QUALIFIER})(?:{words})({suffix})", spelled):
                 return _Coordinate(name, axis, style, found[1] + found[2])
-    return _in_prose(name)
+    return None
 
 
 def _in_prose(name: str) -> _Coordinate | None:
     """A name such as NAT_East, or "UTM easting, zone 19"."""
     words = key_words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]))
-    found = [
-        _Coordinate(name, axis, style, " ".join(words[:i] + words[i + 1 :]), loose=True)
+    hints = [
+        (word, axis, style)
         for style, axes in _AXIS_WORDS.items()
         for axis, pattern in axes.items()
-        for i, word in enumerate(words)
+        for word in words
         if re.fullmatch(pattern, word)
     ]
-    found = [c for c in found if c.style == "compass"] or found
-    return found[0] if len({c.axis for c in found}) == 1 else None
+    telling = [hint for hint in hints if hint[2] == "compass"] or hints
+    if len({axis for _, axis, _ in telling}) != 1:
+        return None
+    _, axis, style = telling[0]
+    # ESTE_X names its axis twice. Some grids have an X_NORTH, where the word overrules the letter.
+    spent = {word for word, other, kind in hints if other == axis or kind == "letter"}
+    rest = [word for word in words if word not in spent]
+    twice = len(hints) > 1 and all(other == axis for _, other, _ in hints)
+    if twice and re.fullmatch(_QUALIFIER, "".join(rest)):
+        return _Coordinate(name, axis, style, "".join(rest))
+    return _Coordinate(name, axis, style, " ".join(rest), loose=True)
+
+
+def is_angle(name: str) -> bool:
+    return any(re.fullmatch(f"{AZIMUTH}|{DIP}|plunge", word) for word in key_words(name))
+
+
+def _is_flag(cells: pa.Array) -> bool:
+    """Whether a column says yes or no, as one named East may."""
+    if len(cells[:1000].unique()) > 3:
+        return False
+    words = set(pc.utf8_lower(cells.unique().drop_null().cast(pa.string())).to_pylist())
+    return len(cells) > 2 and 0 < len(words) <= 2 and words <= _FLAGS
 
 
 def is_role_name(name: str) -> bool:
@@ -119,13 +156,14 @@ def _pairs(xs: list[_Coordinate], ys: list[_Coordinate]) -> list[tuple[_Coordina
 
 
 def find_roles(
-    names: list[str],
+    table: RawTable,
     given: Mapping[str, str | None],
     *,
     spatial: bool = False,
 ) -> dict[str, str]:
     """The source column of x, y, and if there are any, z and hole. A table that is known to be
     `spatial` has an elevation, so that less of a hint will do."""
+    names = table.names
     roles: dict[str, str] = {}
     for role, name in given.items():
         field = f"options.columns.{role}"
@@ -137,10 +175,11 @@ def find_roles(
             roles[role] = found
     free = [name for name in names if name not in roles.values()]
     coordinates = list(filter(None, map(_coordinate, free)))
+    flags = {c.name for c in coordinates if _is_flag(table.column(c.name))}
     if not ("x" in roles and "y" in roles):
-        roles |= _plan(coordinates, roles, names)
+        roles |= _plan(coordinates, roles, names, flags)
     if "z" not in given:
-        roles |= _elevation(coordinates, roles["x"], spatial)
+        roles |= _elevation(coordinates, roles["x"], spatial, flags)
     if "hole" not in given and (holes := [name for name in free if HOLE.fullmatch(key(name))]):
         roles["hole"] = holes[0]
         if len(holes) > 1:
@@ -168,7 +207,7 @@ def _of_namesakes(role: str, both: list[str], x: str, names: list[str]) -> str:
 
 
 def _plan(
-    coordinates: list[_Coordinate], fixed: Mapping[str, str], names: list[str]
+    coordinates: list[_Coordinate], fixed: Mapping[str, str], names: list[str], flags: set[str]
 ) -> dict[str, str]:
     """The x and y whose names go together, which tells a northing from yttrium."""
     xs, ys = (
@@ -184,6 +223,7 @@ def _plan(
     pairs = _pairs(xs, ys)
     if not pairs or (all(x.loose for x, _ in pairs) and len(_in_degrees(names)) > 1):
         raise _no_coordinates(names)
+    pairs = [(x, y) for x, y in pairs if not flags & {x.name, y.name}] or pairs
     best = max(rank(*pair) for pair in pairs)
     pairs = [pair for pair in pairs if rank(*pair) == best]
     if len({x for x, _ in pairs}) == 1:
@@ -191,7 +231,7 @@ def _plan(
     if len(pairs) > 1:
         raise _ambiguous("x and y", [f"{x.name} with {y.name}" for x, y in pairs])
     x, y = pairs[0]
-    if not all(best[:2]):
+    if not all(best[:2]) or (x.style != "letter" and {x.name, y.name} <= flags):
         detail = (
             f"Took {quoted(x.name)} for x and {quoted(y.name)} for y. If wrong, set"
             " options.columns."
@@ -200,7 +240,9 @@ def _plan(
     return {"x": x.name, "y": y.name}
 
 
-def _elevation(coordinates: list[_Coordinate], x_name: str, spatial: bool) -> dict[str, str]:
+def _elevation(
+    coordinates: list[_Coordinate], x_name: str, spatial: bool, flags: set[str]
+) -> dict[str, str]:
     x = _coordinate(x_name) or _Coordinate(x_name, "x", "", "")
 
     def rank(z: _Coordinate) -> tuple[bool, ...]:
@@ -212,6 +254,12 @@ def _elevation(coordinates: list[_Coordinate], x_name: str, spatial: bool) -> di
         return not z.loose or z.qualifier == x.qualifier or plain
 
     hinted = [c for c in coordinates if c.axis == "z"]
+    # Elevations may all be 0 or 1, but then their name goes with the others.
+    measured = [z for z in hinted if z.name not in flags]
+    if any(map(likely, measured)):
+        hinted = measured
+    elif not spatial:
+        hinted = [z for z in hinted if z in measured or _twins(z, x)]
     if not (zs := list(filter(likely, hinted))):
         if others := [c.name for c in hinted if c.style == "compass"]:
             detail = f"Took the data to be 2-D. If z is in {listed(others)}, set options.columns.z."

@@ -15,9 +15,12 @@ from orestat.services.runtime.notices import EXAMPLES, counted, place, warn
 from orestat.services.runtime.settings import Settings
 from orestat.services.transfer.formats.meshes.faces import Faces
 from orestat.services.transfer.formats.meshes.reader import read_faces
+from orestat.services.transfer.formats.problem_rows import list_lines
 from orestat.services.transfer.formats.reader import tidy_name
 from orestat.services.transfer.ingest.options import TableOptions
 from orestat.services.transfer.ingest.points import Points
+
+_FAR_FROM_ORIGIN, _HIGHEST_SUMMIT = 1000, 9000
 
 
 def read_surface(
@@ -26,7 +29,8 @@ def read_surface(
     """The mesh in one file or a Surpac pair, or None if the content is no mesh."""
     if (faces := read_faces(files, settings)) is None:
         return None
-    corners = faces.corners + 0.0
+    unit, scale = _length_unit(faces, options)
+    corners = (faces.corners / (1 / scale) if scale < 1 else faces.corners * scale) + 0.0
     try:
         repaired = repair(corners)
     except ValueError as error:
@@ -48,7 +52,7 @@ def read_surface(
         xyz=centroids,
         columns=columns,
         roles={axis: axis for axis in AXES},
-        length_unit=_length_unit(faces, options),
+        length_unit=unit,
         lines=np.arange(1, len(corners) + 1),
         details=_details(faces, repaired),
         attachments=attach(repaired.mesh),
@@ -82,17 +86,49 @@ def _layers(layers: Sequence[str]) -> Series:
     return Series(np.array([codes[tidy[layer]] for layer in layers], np.int32), labels)
 
 
-def _length_unit(faces: Faces, options: TableOptions) -> str:
-    """CAD programs write a unit whether or not anyone chose it, so it is only ever assumed."""
+def _length_unit(faces: Faces, options: TableOptions) -> tuple[str, float]:
+    """The unit, and what brings the coordinates to it. CAD programs write a unit whether or not
+    anyone chose it, so it is only ever assumed."""
+    stated = faces.unit
+    if stated and stated.size != 1:
+        says = f"The file says that it is in {stated.name}"
+        if options.length_unit:
+            detail = f"{says}, but it is taken as {options.length_unit}, unconverted."
+            warn("length_unit_overruled", detail)
+        elif _is_plausible(faces.corners, stated.size):
+            detail = (
+                f"{says}, so its coordinates were converted to {stated.base}. If they are in meters"
+                " or feet already, say which in options.length_unit."
+            )
+            warn("length_unit_converted", detail)
+            return stated.base, stated.size
+        else:
+            detail = (
+                f"{says}, which does not fit its size or position, so it was taken to be in meters."
+                ' If it is in feet, set options.length_unit to "ft". If the file is right, export'
+                " it in meters."
+            )
+            warn("length_unit_assumed", detail)
+            return "m", 1
     if options.length_unit:
-        return options.length_unit
-    unit, name, other = ("ft", "feet", "m") if faces.unit == "ft" else ("m", "meters", "ft")
+        return options.length_unit, 1
+    unit, name, other = ("ft", "feet", "m") if stated else ("m", "meters", "ft")
     detail = (
-        f"Took the coordinates to be in {name}{', as the file says' if faces.unit else ''}. If"
+        f"Took the coordinates to be in {name}{', as the file says' if stated else ''}. If"
         f' they are not, set options.length_unit to "{other}".'
     )
     warn("length_unit_assumed", detail)
-    return unit
+    return unit, 1
+
+
+def _is_plausible(corners: Floats, scale: float) -> bool:
+    """Drawing templates say millimeters or inches. The unit is not believed if the mesh would be
+    under a meter or foot across, or if it lies like a mine as it is: far from the origin in plan,
+    and at an elevation that exists."""
+    xyz = corners.reshape(-1, 3)
+    size, nearest, farthest = np.ptp(xyz, axis=0).max(), abs(xyz).min(axis=0), abs(xyz).max(axis=0)
+    on_a_map = nearest[:2].min() > max(size, _FAR_FROM_ORIGIN) and farthest[2] < _HIGHEST_SUMMIT
+    return bool(size * scale >= 1 and farthest.max() * scale < 1e9 and not on_a_map)
 
 
 def _report(repaired: Repaired, centroids: Floats) -> None:
@@ -101,6 +137,7 @@ def _report(repaired: Repaired, centroids: Floats) -> None:
             examples = (f"triangle {row + 1} at {place(centroids[row])}" for row in rows)
             detail = detail.format(counted(len(rows), "triangle"))
             warn(code, detail, len(rows), examples)
+            list_lines(code, rows + 1, (f"triangle at {place(centroids[row])}" for row in rows))
 
     if repaired.welded:
         detail = f"Closed cracks by joining vertices that were less than {WELD} apart."

@@ -11,12 +11,38 @@ import numpy as np
 
 from orestat.services.errors import Invalid, quoted
 from orestat.services.runtime.notices import warn
-from orestat.services.transfer.formats.meshes.faces import Faces, damaged, text_of, triangulate
+from orestat.services.transfer.formats.meshes.faces import (
+    Faces,
+    StatedUnit,
+    damaged,
+    text_of,
+    triangulate,
+)
 
 BINARY = b"AutoCAD Binary DXF"
 _START = re.compile(rb"\s*(999[ \t]*(\r*\n|\r)[^\r\n]*[\r\n]\s*)*0\s+SECTION\s+2\s")
-_UNITS = {2: "ft", 21: "ft"}
-"""Meters are left out, since ezdxf also gives them for a file that names no unit."""
+_UNITS = {
+    1: StatedUnit("inches", 1 / 12, "ft"),
+    2: StatedUnit("feet", 1, "ft"),
+    3: StatedUnit("miles", 5280, "ft"),
+    4: StatedUnit("millimeters", 0.001, "m"),
+    5: StatedUnit("centimeters", 0.01, "m"),
+    7: StatedUnit("kilometers", 1000, "m"),
+    8: StatedUnit("microinches", 1 / 12e6, "ft"),
+    9: StatedUnit("mils", 1 / 12e3, "ft"),
+    10: StatedUnit("yards", 3, "ft"),
+    13: StatedUnit("microns", 1e-6, "m"),
+    14: StatedUnit("decimeters", 0.1, "m"),
+    15: StatedUnit("decameters", 10, "m"),
+    16: StatedUnit("hectometers", 100, "m"),
+    21: StatedUnit("feet", 1, "ft"),
+    22: StatedUnit("inches", 1 / 12, "ft"),
+    23: StatedUnit("yards", 3, "ft"),
+    24: StatedUnit("miles", 5280, "ft"),
+}
+"""By $INSUNITS. Meters are left out, since ezdxf also gives them for a file that names no unit."""
+_FITTED = 8
+"""The flag of a vertex on a smoothed mesh, whose other vertices only steer it."""
 _DEEPEST = 16
 _MOST_COPIES = 500_000
 
@@ -28,7 +54,7 @@ def is_dxf(head: bytes) -> bool:
     return head.startswith(BINARY) or bool(_START.match(head))
 
 
-def read(data: bytes) -> Faces:
+def read(data: bytes, most_faces: int) -> Faces:
     vertices: list[tuple[float, ...]] = []
     polygons, layers = [], []
     others: Counter[str] = Counter()
@@ -44,6 +70,11 @@ def read(data: bytes) -> Faces:
                 polygons.append(range(len(vertices), len(vertices) + len(distinct)))
                 vertices += distinct
                 layers.append(_readable(entity.dxf.layer))
+            if len(polygons) > most_faces:  # a few lines can insert a large block many times
+                raise Invalid(
+                    f"The DXF file has over {most_faces:,} faces, which is all that"
+                    " ORESTAT_MAX_MEMORY_MB allows. Simplify or divide it."
+                )
         unit = _UNITS.get(drawing.header.get("$INSUNITS"))
     except Invalid:
         raise
@@ -104,8 +135,30 @@ def _rings(entity: Any) -> list[list[Any]] | None:
         return [[corner for corner in corners if corner is not None]]
     if kind == "MESH":
         mesh = MeshBuilder.from_mesh(entity)
-    elif kind == "POLYLINE" and (entity.is_poly_face_mesh or entity.is_polygon_mesh):
+    elif kind == "POLYLINE" and entity.is_polygon_mesh:
+        return _quads(entity)
+    elif kind == "POLYLINE" and entity.is_poly_face_mesh:
         mesh = MeshBuilder.from_polyface(entity)
     else:
         return None
     return list(mesh.faces_as_vertices())
+
+
+def _quads(mesh: Any) -> list[list[Any]]:
+    """Of M rows of N vertices. ezdxf leaves out the strip that closes either direction."""
+    rows, columns = mesh.dxf.m_count, mesh.dxf.n_count
+    vertices = mesh.vertices
+    if fitted := [vertex for vertex in vertices if vertex.dxf.flags & _FITTED]:
+        vertices, rows, columns = fitted, mesh.dxf.m_smooth_density, mesh.dxf.n_smooth_density
+    if min(rows, columns) < 1 or rows * columns > len(vertices):
+        cause = f"a polygon mesh of {rows} by {columns} has {len(vertices):,} vertices"
+        raise damaged("DXF", cause)
+
+    def corner(m: int, n: int) -> Any:
+        return vertices[m % rows * columns + n % columns].dxf.location
+
+    return [
+        [corner(m, n), corner(m, n + 1), corner(m + 1, n + 1), corner(m + 1, n)]
+        for m in range(rows if mesh.is_m_closed and rows > 2 else rows - 1)
+        for n in range(columns if mesh.is_n_closed and columns > 2 else columns - 1)
+    ]

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,13 @@ FARTHEST = 1e12
 _MOST_CORNERS = 5000
 
 
+class StatedUnit(NamedTuple):
+    name: str
+    size: float
+    base: str
+    """Which of m and ft the `size` is in."""
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Faces:
     format: str
@@ -22,7 +30,7 @@ class Faces:
     """(n, 3 corners, 3 axes)."""
     layers: Sequence[str] | None = None
     """For each triangle, the layer or object that the file puts it in."""
-    unit: str | None = None
+    unit: StatedUnit | None = None
     """The length unit that the file states."""
 
 

@@ -1,5 +1,6 @@
 """The one way in for meshes. The format is told from the content, never from a file's name."""
 
+import re
 import zlib
 from collections.abc import Sequence
 
@@ -9,7 +10,9 @@ from orestat.services.transfer.formats.meshes import dxf, obj, stl, surpac
 from orestat.services.transfer.formats.meshes.faces import Faces, check_coordinates
 from orestat.services.transfer.formats.text import decompress
 
-_HEAD = 1 << 14
+_HEADS = 1 << 14, 1 << 18, 1 << 22
+"""How much of a file is looked at: more, for as long as it is mostly comments."""
+_COMMENTS = re.compile(rb"(?<![^\r\n])[ \t]*+(?:#|999[ \t]*+[\r\n]++)[^\r\n]*+\s*+")
 _BYTES_PER_TRIANGLE = 1100
 """The memory that repairing a mesh takes."""
 _BYTES_PER_LINE = {"dxf": 90, "text stl": 200, "obj": 400, "str": 300, "dtm": 400}
@@ -27,7 +30,7 @@ def read_faces(files: Sequence[bytes], settings: Settings) -> Faces | None:
     _check_memory(sum(map(_to_parse, formats, contents)), settings)
     match formats:
         case ["dxf"]:
-            faces = dxf.read(contents[0])
+            faces = dxf.read(contents[0], (settings.max_memory_mb << 20) // _BYTES_PER_TRIANGLE)
         case ["binary stl"]:
             faces = stl.read_binary(contents[0])
         case ["text stl"]:
@@ -74,14 +77,18 @@ def _check_memory(needed: int, settings: Settings) -> None:
 
 
 def _format(data: bytes, settings: Settings) -> str | None:
-    head, size = data[:_HEAD], len(data)
-    if data.startswith(b"\x1f\x8b"):
-        try:
-            head = zlib.decompressobj(wbits=31).decompress(data[: 8 * _HEAD], _HEAD)
-        except zlib.error:
-            return None
-        size = int.from_bytes(data[-4:], "little")
-    text = _plain(head)
+    packed = data.startswith(b"\x1f\x8b")
+    size = int.from_bytes(data[-4:], "little") if packed else len(data)
+    for length in _HEADS:
+        head = data[:length]
+        if packed:
+            try:
+                head = zlib.decompressobj(wbits=31).decompress(data[: 8 * length], length)
+            except zlib.error:
+                return None
+        text = _plain(head)
+        if len(_COMMENTS.sub(b"", text)) > len(text) / 4:
+            break
     if dxf.is_dxf(text):
         return "dxf"
     if stl.is_binary(head, size):

@@ -4,8 +4,9 @@ import re
 
 import numpy as np
 
-from orestat.services.runtime.notices import warn
+from orestat.services.runtime.notices import counted, warn
 from orestat.services.transfer.formats.meshes.faces import Faces, damaged, point, text_of
+from orestat.services.transfer.formats.precision import as_typed, warn_if_coarse
 
 _HEADER = 84
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
@@ -18,14 +19,25 @@ def _promised(head: bytes) -> int:
 
 
 def is_binary(head: bytes, size: int) -> bool:
-    """By its size; or, if it was cut short, by the two zeros that end each record."""
+    """By its size; or, if it is longer or shorter than it says, by its first records."""
     if len(head) < _HEADER or head.startswith(_CONTAINERS):
         return False
     if size == _HEADER + _RECORD.itemsize * _promised(head):
         return True
     body = head[_HEADER:]
+    if _opens_with_triangles(body, min(_promised(head), 20)):
+        return True
     records = np.frombuffer(body, _RECORD, min(len(body) // _RECORD.itemsize, 20))
     return len(records) >= 4 and not records["attribute"].any() and any(body[:200])
+
+
+def _opens_with_triangles(body: bytes, most: int) -> bool:
+    """Text never spells normals whose length is 1 or exactly 0."""
+    records = np.frombuffer(body, _RECORD, min(len(body) // _RECORD.itemsize, most))
+    with np.errstate(all="ignore"):
+        lengths = np.linalg.norm(records["normal"].astype(np.float64), axis=1)
+        reach = np.abs(records["corners"]).max(initial=0)
+        return bool(((lengths == 0) | (abs(lengths - 1) < 0.01)).all() and 1e-6 < reach < 1e12)
 
 
 def is_text(head: bytes) -> bool:
@@ -34,16 +46,17 @@ def is_text(head: bytes) -> bool:
 
 def read_binary(data: bytes) -> Faces:
     count, held = _promised(data), (len(data) - _HEADER) // _RECORD.itemsize
-    if count != held:
+    rest = data[_HEADER + _RECORD.itemsize * count :]
+    if count > held or _opens_with_triangles(rest, 1):
         raise damaged("STL", f"it promises {count:,} triangles and holds {held:,}")
+    if rest:
+        detail = f"Skipped {counted(len(rest), 'byte')} after the last triangle."
+        warn("trailing_bytes_skipped", detail, len(rest))
     with np.errstate(invalid="ignore"):
         corners = np.frombuffer(data, _RECORD, count, _HEADER)["corners"].astype(np.float64)
-    if 2**20 <= (far := np.abs(corners).max(initial=0)) < 1e12:
-        detail = (
-            f"Binary STL keeps seven digits, so coordinates near {far:,.0f} were rounded to steps"
-            f" of {np.spacing(np.float32(far)):g} when it was written. DXF and OBJ keep them all."
-        )
-        warn("coordinates_rounded", detail, count)
+    if (typed := as_typed(corners.ravel())) is not None:
+        corners = typed.reshape(corners.shape)
+    warn_if_coarse(corners, count, "Binary STL", "DXF and OBJ keep them all.")
     return Faces(format="STL", corners=corners)
 
 

@@ -8,7 +8,9 @@ from orestat.core.arrays import Floats, Integers
 from orestat.core.geometry.duplicates import first_at_location
 from orestat.core.series import Series
 from orestat.services.data.names import AXES
+from orestat.services.transfer.formats.problem_rows import phrase
 from orestat.services.transfer.ingest.drillholes.table import HoleTable
+from orestat.services.transfer.ingest.points import check_precision
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,8 +52,9 @@ def read_collars(table: HoleTable, texts: set[str]) -> Collars:
         "shared_collars",
         rows[twins != rows],
         "Kept {} whose hole starts exactly where another does, as a wedge or a fan would.",
-        lambda row: f"as {table.where(earliest[row])}",
+        lambda some: phrase("as ", table.where(earliest[some])),
     )
+    check_precision(table.raw, table.roles, xyz[rows])
     lengths = table.numbers("length")[rows]
     return Collars(
         table,

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from orestat.core.arrays import Integers
 from orestat.core.drillholes.intervals import Intervals, deepest_before, expand, slack
 from orestat.core.series import Series
 from orestat.services.errors import Invalid
 from orestat.services.runtime.notices import counted
+from orestat.services.transfer.formats.problem_rows import phrase
 from orestat.services.transfer.ingest.drillholes.collars import Collars
 from orestat.services.transfer.ingest.drillholes.table import HoleTable
 
@@ -76,15 +78,20 @@ def read_log(table: HoleTable, collars: Collars, overlaps: str, texts: set[str])
         ("reversed_intervals", bottoms < tops, "a reversed interval, which ends above its start"),
     ):
         table.skip(code, rows, f"{{}} with {what}", *_DEPTHS)
-    every, ends = Intervals(holes, tops, bottoms), collars.lengths[holes]
-    table.report(
-        "intervals_past_end",
-        table.usable & (bottoms > ends + slack(ends)),
-        "Kept {} that end below the length that the collar table gives their hole.",
-        lambda row: f"{table.cells(*_DEPTHS)(row)}, in a hole of {ends[row]:.10g}",
-    )
+    every = Intervals(holes, tops, bottoms)
+    report_past_end(table, every, collars, *_DEPTHS)
     _check_sequence(table, every, overlaps)
     return Log(table, every[table.usable], table.values(texts))
+
+
+def report_past_end(table: HoleTable, every: Intervals, collars: Collars, *roles: str) -> None:
+    ends = collars.lengths[every.holes]
+    table.report(
+        "intervals_past_end",
+        table.usable & (every.bottoms > ends + slack(ends)),
+        "Kept {} that end below the length that the collar table gives their hole.",
+        lambda rows: phrase(table.cells(*roles)(rows), ", in a hole of ", ends[rows]),
+    )
 
 
 def _check_sequence(table: HoleTable, every: Intervals, rule: str) -> None:
@@ -101,13 +108,14 @@ def _check_sequence(table: HoleTable, every: Intervals, rule: str) -> None:
     earlier[rows] = np.where(repeats, np.roll(rows, 1), rows[before])
     depths = table.cells(*_DEPTHS)
 
-    def show(row: int) -> str:
-        return f"{depths(row)}, after row {table.raw.lines[earlier[row]]}: {depths(earlier[row])}"
+    def show(some: Integers) -> pa.Array:
+        lines = table.raw.lines[earlier[some]]
+        return phrase(depths(some), ", after row ", lines, ": ", depths(earlier[some]))
 
     if len(overlapping := rows[step < -margin]) and rule == "refuse":
         raise Invalid(
             f"An interval overlaps or repeats another in {counted(len(overlapping), 'row')}"
-            f" ({table.where(overlapping[0])}: {show(overlapping[0])}). Correct them, or set"
+            f" ({table.examples(overlapping, show)[0]}). Correct them, or set"
             ' this to "average".',
             "options.overlaps",
         )

@@ -1,37 +1,45 @@
 """Telling which table of a drillhole set is which, and what its columns are, from their names."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from orestat.services.data.names import match_name
 from orestat.services.errors import Invalid, listed, quoted, suggest
 from orestat.services.runtime.notices import warn
+from orestat.services.transfer.formats.raw import RawTable
 from orestat.services.transfer.formats.reader import tidy_name
 from orestat.services.transfer.ingest.options import Roles
-from orestat.services.transfer.ingest.roles import HOLE, find_roles, has_coordinates, key, key_words
+from orestat.services.transfer.ingest.roles import (
+    AZIMUTH,
+    DIP,
+    HOLE,
+    find_roles,
+    has_coordinates,
+    key,
+    key_words,
+)
 
 ROLES = {
     "collar": ("hole", "x", "y", "z", "length", "azimuth", "dip"),
     "survey": ("hole", "depth", "azimuth", "dip"),
-    "assay": ("hole", "from", "to"),
+    "assay": ("hole", "from", "to", "depth"),
     "lithology": ("hole", "from", "to"),
 }
 _OPTIONAL = {"collar": ("z", "length", "azimuth", "dip")}
 
 _OF = "(?:depth|prof|profundidad|samp|sample|geol|lith|assay|interval|int|m|ft){0,2}"
-_AZIMUTH = "(?:az|azi|azm|azim|azimuth?|azimute|acimut|brg|bearing)"
-_DIP = "(?:dip|inc|incl|inclination|inclinacion|inclinacao|manteo|buzamiento|mergulho)"
+_KEY = "(?:collar|site)(?:id|name|key|no)?"
 _NAMES = {  # from the surest to the least sure
-    "hole": (HOLE.pattern, "(?:collar|site)(?:id|name)?|id|name|nombre"),
-    "from": (f"{_OF}(?:from|desde){_OF}", f"{_OF}(?:de|fr|top|start|inicio|inicial){_OF}"),
-    "to": (f"{_OF}(?:to|hasta){_OF}", f"{_OF}(?:a|ate|bottom|base|end|fin|final){_OF}"),
+    "hole": (HOLE.pattern, f"{_KEY}|id|name|nombre"),
+    "from": (f"{_OF}(?:from|desde|von){_OF}", f"{_OF}(?:de|fr|top|start|inicio|inicial){_OF}"),
+    "to": (f"{_OF}(?:to|hasta|bis){_OF}", f"{_OF}(?:a|ate|bottom|base|end|fin|final){_OF}"),
     "depth": (
-        "at|(?:survey|station|measured|downhole|at)?depth|md|prof|profundidade?",
+        "at|(?:survey|station|measured|downhole|at)?depth|md|prof|profundidade?|profondeur|teufe",
         "dist|distance|distancia",
         "from|desde|depthfrom",
     ),
-    "azimuth": (_AZIMUTH, f".*{_AZIMUTH}|{_AZIMUTH}.*|rumbo|direction|direccion"),
-    "dip": ("dip", _DIP, "plunge|.*dip|(?:dip|incl|manteo)(?!dir|az).*"),
+    "azimuth": (AZIMUTH, f".*{AZIMUTH}|{AZIMUTH}.*|rumbo|direction|direccion"),
+    "dip": ("dip", DIP, "plunge|.*dip|(?:dip|incl|manteo)(?!dir|az).*"),
     "length": (
         "eoh|td|(?:max|total|final|end|hole|eoh)(?:depth|length)|profundidad(?:total|final)",
         "depth|length|largo|longitud|prof|profundidade?|comprimento",
@@ -51,10 +59,11 @@ _HINTS = {  # a last resort: one such word anywhere in the name
     "azimuth": {"azimuth", "azimut", "bearing"},
     "dip": {"dip", "inclination", "inclinacion", "manteo"},
 }
+_THICKNESS = "(?:sample|interval)?(?:length|thickness|largo|longitud|espesor|potencia)"
 _HEIGHT = "(?:collar)?(?:height|altura|level|nivel|alt|h)"
 
 
-def _candidates(role: str, names: list[str]) -> list[str]:
+def candidates(role: str, names: list[str]) -> list[str]:
     tiers = ([name for name in names if re.fullmatch(words, key(name))] for words in _NAMES[role])
     return next(filter(None, tiers), [])
 
@@ -66,6 +75,26 @@ def _hinted(role: str, names: list[str]) -> list[str]:
         against = against.union(*(words for other, words in _HINTS.items() if other != role))
     words = {name: set(key_words(name)) for name in names}
     return [name for name in names if words[name] & _HINTS[role] and not words[name] & against]
+
+
+def hole_columns(names: list[str], *, with_ids: bool) -> list[str]:
+    """Those that may name the hole, the likeliest first. A plain ID may number a table's rows,
+    so it counts only `with_ids`, or if there is nothing better."""
+    sure, keys, plain = (
+        [name for name in names if re.fullmatch(words, key(name))]
+        for words in (HOLE.pattern, _KEY, _NAMES["hole"][1])
+    )
+    found = [*sure, *(plain if with_ids or not sure else keys), *_hinted("hole", names)]
+    return list(dict.fromkeys(found))
+
+
+def heights(names: list[str]) -> list[str]:
+    return [name for name in names if re.fullmatch(_HEIGHT, key(name))]
+
+
+def named_in(names: list[str], given: Iterable[str | None]) -> list[str]:
+    wanted = {tidy_name(name).casefold() for name in given if name}
+    return [name for name in names if name.casefold() in wanted]
 
 
 def is_depth_name(name: str) -> bool:
@@ -80,11 +109,11 @@ def possible_tables(title: str, names: list[str], columns: Roles) -> dict[str, b
     def has(table: str, *roles: str) -> bool:
         given = given_for(table, names, columns)
         return all(
-            given.get(role) or (role in _NAMES and _candidates(role, names) + _hinted(role, names))
+            given.get(role) or (role in _NAMES and candidates(role, names) + _hinted(role, names))
             for role in roles
         )
 
-    logs = [table for table in ("assay", "lithology") if has(table, *ROLES[table])]
+    logs = [table for table in ("assay", "lithology") if has(table, "hole", "from", "to")]
     located = has_coordinates(names) or has("collar", "x", "y")
     tables = ["survey"] * has("survey", *ROLES["survey"])
     tables = logs + tables or ["collar"] * (located and has("collar", "hole"))
@@ -126,9 +155,17 @@ def check_given(names: Mapping[str, list[str]], columns: Roles) -> None:
             raise Invalid(detail, f"options.columns.{role}")
 
 
-def table_roles(table: str, names: list[str], columns: Roles) -> dict[str, str]:
-    """The source column of each role that one table has."""
-    given = given_for(table, names, columns)
+def table_roles(
+    table: str, raw: RawTable, columns: Roles, settled: Mapping[str, str]
+) -> dict[str, str]:
+    """The source column of each role that one table has. Some may be `settled` by their values."""
+    names = raw.names
+    given = given_for(table, names, columns) | dict(settled)
+    wanted = ROLES[table]
+    if table == "assay":
+        at_depths = columns.assay.depth or _has_depth_alone(names, given)
+        wanted = ("hole", "depth") if at_depths else ("hole", "from", "to")
+        given = {role: name for role, name in given.items() if role in wanted}
     roles: dict[str, str] = {}
     for role, name in given.items():
         if name is not None:
@@ -140,15 +177,30 @@ def table_roles(table: str, names: list[str], columns: Roles) -> dict[str, str]:
         axes = {axis: given[axis] for axis in "xyz" if axis in given}
         free = [name for name in names if name not in roles.values() or name in axes.values()]
         free += [roles[axis] for axis in axes if axis in roles and roles[axis] not in free]
-        roles |= find_roles(free, axes | {"hole": None}, spatial=True)
-    for role in ROLES[table]:
+        roles |= find_roles(raw.only(*dict.fromkeys(free)), axes | {"hole": None}, spatial=True)
+    for role in wanted:
         if role in _NAMES and role not in given:
             roles |= _by_name(table, role, names, roles)
         if role not in roles and role not in _OPTIONAL.get(table, ()):
             raise _absent(table, role, names)
     if table == "collar" and "z" not in (*roles, *given):
         roles |= _unusual_elevation(names, roles)
-    return {role: roles[role] for role in ROLES[table] if role in roles}
+    return {role: roles[role] for role in wanted if role in roles}
+
+
+def _has_depth_alone(names: list[str], given: Mapping[str, str | None]) -> bool:
+    """A depth beside a length or an end may be the top of an interval."""
+    if given.keys() & {"from", "to"}:
+        return False
+    if any(candidates(role, names) for role in ("from", "to")):
+        return False
+    if "depth" in given:
+        return given["depth"] is not None
+    lengths = (re.fullmatch(_THICKNESS, key(name)) for name in names)
+    if any(_hinted(role, names) for role in ("from", "to")) or any(lengths):
+        return False
+    depths = [name for name in names if re.fullmatch(_NAMES["depth"][0], key(name))]
+    return len(depths or _hinted("depth", names)) == 1
 
 
 def _unusual_elevation(names: list[str], roles: Mapping[str, str]) -> dict[str, str]:
@@ -156,7 +208,7 @@ def _unusual_elevation(names: list[str], roles: Mapping[str, str]) -> dict[str, 
     if not (free := [name for name in names if name not in roles.values()]):
         warn("collars_at_zero", "It has no elevations, so every hole starts at 0.")
         return {}
-    if len(found := [name for name in free if re.fullmatch(_HEIGHT, key(name))]) != 1:
+    if len(found := heights(free)) != 1:
         raise _absent("collar", "z", names)
     detail = f"Took {quoted(found[0])} for z. Set options.columns.collar.z for another."
     warn("role_assumed", detail, 1, found)
@@ -165,7 +217,7 @@ def _unusual_elevation(names: list[str], roles: Mapping[str, str]) -> dict[str, 
 
 def _by_name(table: str, role: str, names: list[str], taken: Mapping[str, str]) -> dict[str, str]:
     free = [name for name in names if name not in taken.values()]
-    found = _candidates(role, free)
+    found = candidates(role, free)
     sure = bool(found) and (role != "hole" or HOLE.fullmatch(key(found[0])))
     if not found and role not in _OPTIONAL.get(table, ()):
         found = _hinted(role, free)

@@ -9,8 +9,15 @@ from orestat.core.drillholes.intervals import slack
 from orestat.services.data.holes import Holes
 from orestat.services.errors import listed
 from orestat.services.runtime.notices import counted, warn
+from orestat.services.transfer.formats.problem_rows import phrase
+from orestat.services.transfer.ingest.drillholes.angles import (
+    Directions,
+    is_inclination,
+    read_directions,
+)
 from orestat.services.transfer.ingest.drillholes.collars import Collars
-from orestat.services.transfer.ingest.drillholes.table import HoleTable
+from orestat.services.transfer.ingest.drillholes.table import HoleTable, in_table
+from orestat.services.transfer.ingest.options import TableOptions
 from orestat.services.transfer.ingest.roles import key
 
 _READING = "depth", "azimuth", "dip"
@@ -33,18 +40,42 @@ class _Stations(NamedTuple):
 
 
 def desurvey(
-    collars: Collars, survey: HoleTable | None, ends: Floats, dip_down: str | None
-) -> tuple[Holes, str | None]:
-    """The holes, and the sign of their downward dips if they have any. `ends` is the deepest
-    interval of each, or NaN."""
+    collars: Collars, survey: HoleTable | None, ends: Floats, options: TableOptions
+) -> tuple[Holes, dict[str, str | None]]:
+    """The holes, and how their dips were read. `ends` is the deepest interval of each, or NaN."""
+    table = collars.table
+    dip_from: str | None = options.dip_from
+    if survey:
+        with in_table("survey"):
+            readings = read_directions(survey, options, dip_from)
+            stations, survey_sign = _read_stations(survey, readings, collars, options.dip_down)
+            _check_ends(survey, stations, collars.lengths, ends)
+        # Beside a survey's inclinations from the vertical, the collars may well have plain dips.
+        own = table.roles.get("dip", "")
+        alike = is_inclination(own) or key(own) == key(survey.roles["dip"])
+        dip_from = readings.dip_from if alike else None
+    with in_table("collar"):
+        directions = read_directions(table, options, dip_from)
+        at_collar, sign = _collar_directions(collars, directions, options.dip_down)
+    reading = {
+        "dip_down": sign,
+        "dip_from": directions.dip_from if directions.valid.any() else None,
+    }
+    if survey:
+        reading = {"dip_down": survey_sign, "dip_from": readings.dip_from}
+    with in_table("survey"):
+        return _join(collars, at_collar, (survey, stations) if survey else None, ends), reading
+
+
+def _join(
+    collars: Collars, at_collar: _Stations, read: tuple[HoleTable, _Stations] | None, ends: Floats
+) -> Holes:
     count, table = len(collars.rows), collars.table
-    at_collar, sign = _collar_directions(collars, dip_down)
     directed = ~np.isnan(at_collar.dips)
     surveyed = np.zeros(count, bool)
     groups = []
-    if survey:
-        stations, sign = _read_stations(survey, collars, dip_down)
-        _check_ends(survey, stations, collars.lengths, ends)
+    if read:
+        survey, stations = read
         first = stations.at(np.diff(stations.holes, prepend=-1) != 0)
         surveyed[first.holes] = True
         deep = first.at(first.depths > 0)
@@ -69,7 +100,7 @@ def desurvey(
     every = _Stations._make(map(np.concatenate, zip(*groups, at_collar.at(~surveyed), strict=True)))
     every = every.at(np.lexsort((every.depths, every.holes)))
     found = Holes.survey(list(collars.numbers), collars.xyz, *every[:4])
-    if survey:
+    if read:
         turns = np.zeros(len(survey.raw))
         below = every.depths > 0
         turns[every.rows[below]] = np.roll(found.paths.doglegs(), 1)[below]
@@ -78,22 +109,19 @@ def desurvey(
             turns > _SHARP,
             f"Kept {{}} at which a hole has turned by over {_SHARP} degrees since the station"
             " before. Check the azimuth and the sign of the dip.",
-            lambda row: f"{survey.cells(*_READING)(row)}, a turn of {turns[row]:.0f} degrees",
+            lambda rows: phrase(
+                survey.cells(*_READING)(rows), ", a turn of ", turns[rows].round(), " degrees"
+            ),
         )
-    return found, sign
+    return found
 
 
-def _directions(table: HoleTable) -> tuple[Floats, Floats, Flags]:
-    """The azimuths and dips, and which of them make a direction. Vertical needs no azimuth."""
-    azimuths, dips = table.numbers("azimuth"), table.numbers("dip")
-    azimuths[(abs(dips) == 90) & ~(abs(azimuths) <= 360)] = 0
-    return azimuths, dips, (abs(dips) <= 90) & (abs(azimuths) <= 360)
-
-
-def _collar_directions(collars: Collars, dip_down: str | None) -> tuple[_Stations, str | None]:
+def _collar_directions(
+    collars: Collars, directions: Directions, dip_down: str | None
+) -> tuple[_Stations, str | None]:
     """A station at each collar, whose dip is NaN where the table gives no direction."""
     table, count = collars.table, len(collars.rows)
-    azimuths, dips, valid = _directions(table)
+    azimuths, dips, valid, dip_from = directions
     table.report(
         "collar_directions_ignored",
         table.usable & ~valid & ~(np.isnan(azimuths) & np.isnan(dips)),
@@ -101,19 +129,19 @@ def _collar_directions(collars: Collars, dip_down: str | None) -> tuple[_Station
         table.cells("azimuth", "dip"),
     )
     dips[~(valid & table.usable)] = np.nan
-    sign = _orient(table, dips, dip_down) if (valid & table.usable).any() else dip_down
+    sign = _orient(table, dips, dip_down, dip_from) if (valid & table.usable).any() else dip_down
     readings = np.zeros(count), azimuths[collars.rows], dips[collars.rows]
     return _Stations(np.arange(count), *readings, np.full(count, _NO_ROW)), sign
 
 
 def _read_stations(
-    table: HoleTable, collars: Collars, dip_down: str | None
-) -> tuple[_Stations, str]:
+    table: HoleTable, directions: Directions, collars: Collars, dip_down: str | None
+) -> tuple[_Stations, str | None]:
     holes, depths = table.match(collars.numbers), table.numbers("depth")
     if (depths < 0).any() and not (depths > 0).any():
         table.report("negative_depths", depths < 0, "Took the negative depths of {} as positive.")
         depths = abs(depths)
-    azimuths, dips, valid = _directions(table)
+    azimuths, dips, valid, dip_from = directions
     what = "{} without a depth of 0 or more, an azimuth within 360 degrees and a dip within 90"
     table.skip("stations_skipped", ~(valid & (depths >= 0)), what, *_READING)
     depths[depths <= slack(depths)] = 0
@@ -124,15 +152,20 @@ def _read_stations(
     what = "{} at the same depth as an earlier station of the hole"
     table.skip("repeated_stations", np.isin(stations.rows, found.rows[1:][same]), what, *_READING)
     dips[~table.usable] = np.nan
-    sign = _orient(table, dips, dip_down)
+    sign = _orient(table, dips, dip_down, dip_from)
     if table.others:
         detail = f"Only depths and directions are kept of a survey, and not {listed(table.others)}."
         warn("columns_skipped", detail, len(table.others), table.others)
     return stations.at(found.rows[np.append(True, ~same)]), sign
 
 
-def _orient(table: HoleTable, dips: Floats, given: str | None) -> str:
+def _orient(table: HoleTable, dips: Floats, given: str | None, dip_from: str) -> str | None:
     """Make a table's dips negative downward, and return the sign that downward ones had."""
+    if dip_from == "vertical":
+        if given:
+            detail = "Its inclinations are from the vertical, so 'dip_down' had no effect."
+            warn("options_ignored", detail, 1, ["dip_down"])
+        return None
     positive, negative = int((dips > 0).sum()), int((dips < 0).sum())
     sign = given or ("positive" if positive > negative else "negative")
     if not given:
@@ -149,12 +182,6 @@ def _orient(table: HoleTable, dips: Floats, given: str | None) -> str:
     )
     code = "mixed_dip_signs" if positive and negative else "upward_dips"
     table.report(code, dips > 0, detail, table.cells(*_READING))
-    if key(table.roles["dip"]).startswith("inc") and np.nanmedian(abs(dips)) < 15:
-        detail = (
-            "Read the inclinations from the horizontal, which makes most holes nearly level. If"
-            " they are from the vertical, upload 90 minus each as the dip."
-        )
-        warn("holes_nearly_level", detail, positive + negative)
     return sign
 
 
@@ -167,5 +194,5 @@ def _check_ends(table: HoleTable, stations: _Stations, lengths: Floats, ends: Fl
         stations.rows[stations.depths > end + slack(end)],
         "Used {} past the end of the hole for direction only. The end is the collar's length or"
         " the deepest interval.",
-        lambda row: f"{table.cells('depth')(row)}, in a hole of {ending[row]:.10g}",
+        lambda rows: phrase(table.cells("depth")(rows), ", in a hole of ", ending[rows]),
     )

@@ -1,11 +1,13 @@
 """One table of a drillhole set, whose faults are reported by hole and row."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from orestat.core.arrays import Flags, Floats, Integers
@@ -19,8 +21,16 @@ from orestat.services.runtime.notices import (
     pass_on,
     warn,
 )
+from orestat.services.transfer.formats.problem_rows import (
+    Describe,
+    list_rows,
+    phrase,
+    rows_of,
+    spelled,
+)
 from orestat.services.transfer.formats.raw import RawTable
 from orestat.services.transfer.ingest.cells import CellReader
+from orestat.services.transfer.ingest.drillholes.hole_names import same_letters, same_number
 from orestat.services.transfer.ingest.drillholes.roles import table_roles
 from orestat.services.transfer.ingest.options import TableOptions
 
@@ -29,7 +39,7 @@ from orestat.services.transfer.ingest.options import TableOptions
 def in_table(name: str) -> Iterator[None]:
     """Say in any error or warning which table it is about."""
     try:
-        with concerning(name):
+        with concerning(name), rows_of(name):
             yield
     except ServiceError as error:
         path, detail = error.mistakes[0] if error.mistakes else ((), str(error))
@@ -40,12 +50,17 @@ class HoleTable:
     """Rows keep their numbers throughout. Those found faulty are struck from `usable`."""
 
     def __init__(
-        self, name: str, raw: RawTable, options: TableOptions, siblings: Iterable[RawTable]
+        self,
+        name: str,
+        raw: RawTable,
+        options: TableOptions,
+        siblings: Iterable[RawTable],
+        settled: Mapping[str, str],
     ) -> None:
-        self.name, self.raw = name, raw
-        self.roles = table_roles(name, raw.names, options.columns)
-        self._reader = CellReader(raw, options, siblings)
-        self.names = self._reader.text(self.roles["hole"], verbatim=True)
+        self.name, self.roles = name, table_roles(name, raw, options.columns, settled)
+        self.raw = replace(raw, holes=raw.column(self.roles["hole"]))
+        self.reader = CellReader(self.raw, options, siblings)
+        self.names = self.reader.text(self.roles["hole"], verbatim=True)
         self.usable: Flags = np.ones(len(raw), bool)
         self.scales: dict[str, float] = {}
         """What brings each depth to the unit of the coordinates."""
@@ -59,44 +74,54 @@ class HoleTable:
         """The column of a role, to which no missing code applies. NaN if there is none."""
         if role not in self.roles:
             return np.full(len(self.raw), np.nan)
-        return self._reader.exact(self.roles[role]) * self.scales.get(role, 1)
+        return self.reader.exact(self.roles[role]) * self.scales.get(role, 1)
 
     def values(self, texts: set[str]) -> dict[str, Series]:
         """The columns that have no role, in the usable rows. Their cells are let go."""
-        reader, found = self._reader, {}
+        reader, found = self.reader, {}
         for name in self.others:
-            position = self.raw.names.index(name)
-            reader.table = RawTable([name], [self.raw.cells[position]], self.raw.lines)
-            reader.table = reader.table.keep(self.usable)
-            found[name] = reader.text(name, verbatim=True) if name in texts else reader.values(name)
-            self.raw.cells[position] = pa.nulls(len(self.raw))
+            reader.table = self.raw.only(name).keep(self.usable)
+            found[name] = reader.column(name, as_text=name in texts)
+            self.raw.cells[self.raw.names.index(name)] = pa.nulls(len(self.raw))
         reader.table = self.raw
         pa.default_memory_pool().release_unused()
         return found
 
-    def where(self, row: int) -> str:
-        code, labels = self.names.values[row], self.names.labels or ()
-        return f"{f'hole {quoted(labels[code])}, ' if code >= 0 else ''}row {self.raw.lines[row]}"
+    def where(self, rows: Integers) -> pa.Array:
+        labels = self.names.labels or ()
+        codes = pa.array(self.names.values[rows])
+        holes = spelled(codes, lambda code: f"hole {quoted(labels[code])}, " if code >= 0 else "")
+        return phrase(holes, "row ", self.raw.lines[rows])
 
-    def cells(self, *roles: str) -> Callable[[int], str]:
-        """A way to show what a row has for these roles."""
+    def cells(self, *roles: str) -> Describe:
+        """A way to show what some rows have for these roles."""
 
-        def show(row: int) -> str:
-            found = (
-                (n, self.raw.column(n)[row].as_py()) for r in roles if (n := self.roles.get(r))
-            )
-            return ", ".join(f"{n} {'empty' if v is None else str(v)[:40]}" for n, v in found)
+        def show(rows: Integers) -> pa.Array:
+            parts = []
+            for name in filter(None, map(self.roles.get, roles)):
+                cells = self.raw.column(name).take(rows).cast(pa.string()).fill_null("empty")
+                parts += [", ", f"{name} ", pc.utf8_slice_codeunits(cells, 0, 40)]
+            return phrase(*parts[1:])
 
         return show
 
+    def examples(self, rows: Integers, show: Describe | None) -> list[str]:
+        first = rows[:EXAMPLES]
+        texts = phrase(self.where(first), ": ", show(first)) if show else self.where(first)
+        return list(texts.to_pylist())
+
     def report(
-        self, code: str, rows: NDArray[Any], detail: str, show: Callable[[int], str] | None = None
+        self, code: str, rows: NDArray[Any], detail: str, show: Describe | None = None
     ) -> None:
         """Warn of some rows, given as flags or numbers. `detail` has {} where "3 rows" goes."""
         if len(rows := np.flatnonzero(rows) if rows.dtype == bool else rows):
-            examples = (self.where(r) + (f": {show(r)}" if show else "") for r in rows[:EXAMPLES])
             detail = detail.replace("{}", counted(len(rows), "row"), 1)
-            warn(code, detail, len(rows), examples)
+            warn(code, detail, len(rows), self.examples(rows, show))
+            self._list(code, rows, show or detail)
+
+    def _list(self, code: str, rows: Integers, detail: Describe | str) -> None:
+        with rows_of(self.name):
+            list_rows(code, rows, self.raw.lines, detail, self.raw.holes)
 
     def skip(self, code: str, rows: Flags, what: str, *roles: str) -> None:
         """Leave rows out, and refuse the table if they were its last."""
@@ -113,31 +138,37 @@ class HoleTable:
 
     def match(self, collars: Mapping[str, int]) -> Integers:
         """The number of each row's hole. Rows whose hole has no collar are left out."""
-        labels, folded = self.names.labels or (), dict[str, int]()
-        for name, number in collars.items():
-            folded[name.casefold()] = -1 if name.casefold() in folded else number
+        labels, names = self.names.labels or (), pa.array(list(collars), pa.string())
         exact = np.array([*(collars.get(label, -1) for label in labels), -1])
-        alike = np.array([*(folded.get(label.casefold(), -1) for label in labels), -1])
-        holes: Integers = np.where(exact >= 0, exact, alike)[self.names.values]
-        detail = "Matched {} to a collar whose name differs in letter case."
-        self.report("hole_case_differs", (exact < alike)[self.names.values] & self.usable, detail)
+        holes: Integers = exact[self.names.values]
+        for code, alike, how in (
+            ("hole_case_differs", same_letters, "differs in letter case"),
+            ("hole_number_differs", same_number, "is the same number, written another way"),
+        ):
+            if (unmatched := self.usable & (holes < 0)).any():
+                holes[unmatched] = alike(labels, collars)[self.names.values[unmatched]]
+                self.report(
+                    code,
+                    unmatched & (holes >= 0),
+                    f"Matched {{}} to a collar whose name {how}.",
+                    lambda rows: phrase("as ", spelled(names.take(holes[rows]), quoted)),
+                )
         lost = np.flatnonzero(self.usable & (holes < 0))
         if len(lost) == self.usable.sum():
             raise Invalid(
                 f"None of its holes, such as {listed(labels[:3])}, is among the collars, such as"
-                f" {listed(list(collars)[:3])}. Spell the names alike (007 is not 7), or name the"
+                f" {listed(list(collars)[:3])}. Spell the names alike, or name the"
                 f" right column in options.columns.{self.name}.hole."
             )
         if len(lost):
             _, first, counts = np.unique(self.names.values[lost], True, return_counts=True)
             detail = (
                 f"Skipped {counted(len(lost), 'row')} of {counted(len(first), 'hole')} with no"
-                " usable collar. Names must match: 007 is not 7."
+                " usable collar. Spell the names alike."
             )
-            examples = (
-                f"{self.where(lost[i])}: {counted(n, 'row')} in all"
-                for i, n in zip(first, counts, strict=True)
-            )
+            totals = pa.array([f"{counted(n, 'row')} in all" for n in counts[:EXAMPLES]])
+            examples = self.examples(lost[first], lambda _: totals)
             warn("holes_without_collar", detail, len(first), examples)
+            self._list("holes_without_collar", lost, "Skipped: its hole has no usable collar.")
             self.usable[lost] = False
         return holes

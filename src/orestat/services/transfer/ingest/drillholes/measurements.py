@@ -1,0 +1,44 @@
+"""Measurements at single depths, such as densities or a probe's readings."""
+
+import numpy as np
+
+from orestat.core.drillholes.intervals import Intervals, overlay, slack
+from orestat.core.drillholes.trajectories import along
+from orestat.core.series import Series
+from orestat.services.runtime.notices import warn
+from orestat.services.transfer.ingest.drillholes.collars import Collars
+from orestat.services.transfer.ingest.drillholes.logs import Log, report_past_end
+from orestat.services.transfer.ingest.drillholes.table import HoleTable
+
+
+def read_measurements(
+    table: HoleTable, collars: Collars, texts: set[str]
+) -> tuple[Intervals, dict[str, Series]]:
+    """Their places, as intervals of no length in the order of holes and depths, and the values."""
+    holes, depths = table.match(collars.numbers), table.numbers("depth")
+    what = "{} with a missing or negative depth"
+    table.skip("rows_without_depths", ~(depths >= 0), what, "depth")
+    every = Intervals(holes, depths, depths)
+    report_past_end(table, every, collars, "depth")
+    places = every[table.usable]
+    detail = (
+        "It has a depth and no from and to, so each row is a point. The dataset is of kind points,"
+        " and can't be composited."
+    )
+    warn("measurements_at_depths", detail, len(places))
+    order = np.lexsort((places.tops, places.holes))
+    return places[order], {name: column[order] for name, column in table.values(texts).items()}
+
+
+def logged_at(log: Log, places: Intervals) -> dict[str, Series]:
+    """A log's columns at some depths. One on a contact belongs to the interval below, if any."""
+    pieces, (spans,) = overlay([log.intervals])
+    depths = places.tops
+    starts = along(pieces.holes, pieces.tops)
+    above = np.searchsorted(starts, along(places.holes, depths + slack(depths)), "right") - 1
+    inside = (above >= 0) & (pieces.holes[above] == places.holes)
+    inside &= depths <= pieces.bottoms[above] + slack(depths)
+    found = {name: column[above] for name, column in log.spread(*spans, len(pieces)).items()}
+    for column in found.values():
+        column.values[~inside] = column.blank
+    return found
