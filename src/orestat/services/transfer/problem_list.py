@@ -12,6 +12,7 @@ from orestat.services.data import collections
 from orestat.services.data.catalog import Catalog
 from orestat.services.data.geometry import Span
 from orestat.services.data.table import Table
+from orestat.services.runtime import memory
 from orestat.services.runtime.backend import Backend
 from orestat.services.runtime.notices import Notice, collecting, counted, warn
 from orestat.services.transfer.downloads import Download, started
@@ -20,6 +21,8 @@ from orestat.services.transfer.formats.problem_rows import HEADER, unpack
 from orestat.services.transfer.ingest.options import TABLES
 
 _PIECES, _ENDS = "problems:pieces", "problems:ends"
+_SENDING_BYTES = 8 << 20
+"""A piece of rows unpacked, and its copies on the way out."""
 _EXAMPLE = re.compile(r"""(?:hole ['"](?P<hole>.*?)['"], )?row (?P<row>\d+):? ?(?P<detail>.*)""")
 
 
@@ -37,6 +40,7 @@ def download_problems(backend: Backend, id: UUID) -> Download:
     table = Catalog(backend.database).table("dataset", id)
     with collecting() as warnings:
         if _PIECES in table.attachments:
+            memory.claim(_SENDING_BYTES, "download")
             content = started(_stored(table))
         else:
             content = iter([b"".join([csv_line(HEADER), *_from_examples(table.warnings)])])
