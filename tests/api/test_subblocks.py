@@ -1,11 +1,14 @@
 """A vein 2 m thick inside a halo, on blocks of 10 m: its volume is known exactly."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from pytest import approx
 
 from tests.cases import M, estimation, simulation, xyz_of
 from tests.client import columns, ok, refused, warnings
+from tests.holes import table
 from tests.twins.meshes import cuboid, obj, sheet
 
 CENTER = np.array([512_060.0, 7_100_060.0, 1060.0])
@@ -72,11 +75,11 @@ def kriged(api, kriging):
 
 
 def test_only_the_blocks_that_a_boundary_cuts_are_divided(api, divided):
-    table, data = api.table(divided), api.data(divided)
+    model, data = api.table(divided), api.data(divided)
     assert list(data)[:7] == ["x", "y", "z", "dx", "dy", "dz", "domain"]
-    assert (table["grid"]["count"], table["subblocks"]) == ([12, 12, 12], [10, 10, 10])
+    assert (model["grid"]["count"], model["subblocks"]) == ([12, 12, 12], [10, 10, 10])
     volumes = sizes_of(data).prod(axis=1)
-    assert volumes.sum() == approx(120**3) and table["blocks"] == len(volumes)
+    assert volumes.sum() == approx(120**3) and model["blocks"] == len(volumes)
     assert (volumes == 1000).sum() > 1300 and len(volumes) < 50 * (volumes == 1000).sum()
     np.testing.assert_array_equal(data["domain"], zone_at(xyz_of(data) - sizes_of(data) / 2 + 0.5))
     assert volumes[data["domain"] == "vein"].sum() == approx(VEIN, rel=0.005)
@@ -214,3 +217,64 @@ def test_what_needs_a_regular_grid_names_reblocking(api, kriged, samples):
 )
 def test_a_mistaken_division_is_refused(api, coding, change, words):
     assert words in api.refuse(coding | change)["detail"]
+
+
+@pytest.mark.parametrize("azimuth", [0, 20, 115])
+@pytest.mark.parametrize("format", ["csv", "parquet", "geoeas", "vulcan", "datamine"])
+def test_a_download_uploads_as_the_same_sub_blocks(api, turned, format, azimuth):
+    job = turned(azimuth)
+    file = api.get(f"{api.path(job)}/data", params={"format": format}).content
+    if format == "datamine" and azimuth:  # whose XC, YC and ZC are local
+        again = api.upload_blocks(file, columns={"x": "XWORLD", "y": "YWORLD", "z": "ZWORLD"})
+    else:
+        again = api.upload_blocks(file)
+    assert (again["subblocks"], again["grid"]["size"]) == ([4, 5, 3], [20, 15, 12])
+    found, expected = (
+        sorted(np.column_stack([xyz_of(d), sizes_of(d), d["domain_fraction"]]).round(3).tolist())
+        for d in (api.data(again), api.data(job))
+    )
+    np.testing.assert_allclose(found, expected, 0, 2e-3)
+
+
+@pytest.fixture(scope="module")
+def turned(api, coding):
+    def divide(azimuth):
+        target = {"grid": {"size": [20, 15, 12], "azimuth": azimuth}}
+        return api.run(coding | {"target": target, "subblocks": [4, 5, 3]})
+
+    return cache(divide)
+
+
+def octree(times, sizes=True):
+    """Parents of 30, of which one layer is divided into so many cubes along each edge."""
+    rows = []
+    for corner in 30 * np.indices((5, 4, 3)).reshape(3, -1).T:
+        count = times if corner[2] == 30 else 1
+        centers = corner + (np.indices([count] * 3).reshape(3, -1).T + 0.5) * 30 / count
+        rows += [(*center, *[30 / count] * 3 * sizes, 1.5) for center in centers]
+    return table("x,y,z," + "dx,dy,dz," * sizes + "v", rows)
+
+
+@pytest.mark.parametrize("times", [2, 3, 4, 5, 6])
+def test_sub_blocks_are_never_taken_for_a_finer_grid(api, times):
+    model = api.upload_blocks(octree(times))
+    assert (model["grid"]["count"], model["subblocks"]) == ([5, 4, 3], [times] * 3)
+    statement = api.run(TONNES | {"block_model": model["id"], "grade": "v"})
+    assert statement["result"]["totals"][0]["tonnes"] == approx(2.5 * 60 * 30**3)
+    problem = refused(api.send_files(octree(times, sizes=False), None, "block-models"))
+    assert "dx, dy and dz" in problem["detail"]
+    finest = {"grid": {"size": [30 / times] * 3}}
+    assert "parent" in refused(api.send_files(octree(times), finest, "block-models"))["detail"]
+
+
+def test_seams_of_any_height_keep_their_volume_and_overlaps_are_refused(api):
+    heights = np.random.default_rng(2).uniform(0.3, 9, 12).round(3)
+    rows = [(10 * i + 5, 5, h / 2, 10, 10, h, 1) for i, h in enumerate(heights)]
+    rows += [(10 * i + 5, 5, (10 + h) / 2, 10, 10, 10 - h, 0) for i, h in enumerate(heights)]
+    header, grid = "XC,YC,ZC,XINC,YINC,ZINC,coal", {"size": [10, 10, 10]}
+    model = api.upload_blocks(table(header, rows), grid=grid)
+    data = api.data(model)
+    assert "subblocks_rounded" in warnings(model) and model["grid"]["count"] == [12, 1, 1]
+    assert data["dz"][data["coal"] == 1] == approx(heights, abs=1e-3)
+    twice = table(header, [*rows, (5, 5, 5, 10, 10, 10, 1)])
+    assert "overlap" in refused(api.send_files(twice, {"grid": grid}, "block-models"))["detail"]

@@ -275,7 +275,8 @@ def test_columns_of_sizes_settle_a_grid_and_give_sub_blocks_away(api):
     model = api.upload_blocks(f"{header}5,5,101,10,10,2,1\n25,5,101,10,10,2,2\n5,25,101,10,10,2,3")
     assert (model["grid"]["origin"], model["grid"]["count"]) == ([0, 0, 100], [3, 3, 1])
     file = f"{header}5,5,5,10,10,10,1\n12.5,2.5,2.5,5,5,5,2\n17.5,7.5,7.5,5,5,5,3"
-    assert "sub-blocked" in refused(api.send_files(file, None, "block-models"))["detail"]
+    model = api.upload_blocks(file)
+    assert (model["grid"]["count"], model["subblocks"], model["blocks"]) == ([2, 1, 1], [2] * 3, 3)
 
 
 def test_the_local_coordinates_of_a_rotated_datamine_model_are_pointed_out(api):

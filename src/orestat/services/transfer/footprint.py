@@ -5,6 +5,8 @@ import zipfile
 from contextlib import suppress
 from typing import BinaryIO
 
+import pyarrow as pa
+
 from orestat.services.transfer.formats.omf import OMF
 from orestat.services.transfer.formats.parquet import PARQUET
 
@@ -35,4 +37,15 @@ def _unpacked_size(file: BinaryIO, head: bytes) -> int:
     if head.startswith(b"PK"):
         with suppress(zipfile.BadZipFile, ValueError, NotImplementedError, OSError):
             return sum(member.file_size for member in zipfile.ZipFile(file).infolist())
-    return size * _USUAL_COMPRESSION if head in (PARQUET, OMF) else size
+    if head == PARQUET:
+        with suppress(pa.ArrowException, OSError, ValueError, LookupError):
+            return max(_parquet_size(file), size)
+    return size * _USUAL_COMPRESSION if head == OMF else size
+
+
+def _parquet_size(file: BinaryIO) -> int:
+    import pyarrow.parquet as pq
+
+    layout = pq.read_metadata(file)
+    stated = sum(layout.row_group(n).total_byte_size for n in range(layout.num_row_groups))
+    return int(max(stated, 8 * layout.num_rows * layout.num_columns))

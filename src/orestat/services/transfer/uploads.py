@@ -1,9 +1,12 @@
 """Storing what clients upload. An upload is stored whole or not at all."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from uuid import uuid4
 
 from orestat.core.series import Series
 from orestat.services.data.names import AXES, meaning_by_name
+from orestat.services.data.subblocks import attach_boxes
 from orestat.services.runtime.backend import Backend
 from orestat.services.runtime.notices import collecting
 from orestat.services.runtime.store import columns, lineage, tables
@@ -18,6 +21,7 @@ from orestat.services.transfer.ingest import blocks
 from orestat.services.transfer.ingest.datasets import Files, read_dataset, read_table
 from orestat.services.transfer.ingest.options import BlockModelOptions, TableOptions
 from orestat.services.transfer.ingest.points import read_points
+from orestat.services.transfer.ingest.subblocks import read_subblocks
 from orestat.services.transfer.problem_list import problem_attachments
 
 
@@ -40,9 +44,20 @@ def create_dataset(
         warnings=warnings,
     )
     contents = {axis: Series(points.xyz[:, i]) for i, axis in enumerate(AXES)} | points.columns
+    attachments = points.attachments | problem_attachments(problems)
+    return _store(backend, heading, contents, attachments, options)
+
+
+def _store(
+    backend: Backend,
+    heading: Heading,
+    contents: Mapping[str, Series],
+    attachments: Mapping[str, Series],
+    options: Spec,
+) -> StoredTable:
     meanings = {name: meaning_by_name(name, series, heading) for name, series in contents.items()}
     with backend.database.transaction() as tx:
-        attached = columns.attach(tx, points.attachments | problem_attachments(problems))
+        attached = columns.attach(tx, attachments)
         tables.insert(tx, heading, columns.add(tx, contents, meanings), attached)
         return _recorded(tx, heading, options)
 
@@ -52,9 +67,13 @@ def create_block_model(
 ) -> StoredTable:
     with collecting() as warnings:
         points = read_points(source, options, backend.settings)
-        stated = GridSpec.of(points.grid) if points.grid else None
-        grid = blocks.find_grid(points, options.grid or stated, backend.settings)
-        numbers = blocks.block_numbers(points, grid)
+        given = options.grid or (GridSpec.of(points.grid) if points.grid else None)
+        blocks.warn_if_local(points)
+        if divided := read_subblocks(points, given, backend.settings):
+            grid = divided.grid
+        else:
+            grid = blocks.find_grid(points, given, backend.settings)
+            numbers = blocks.block_numbers(points, grid)
     heading = Heading(
         collection="block_model",
         kind="grid",
@@ -65,6 +84,10 @@ def create_block_model(
         roles=points.roles,
         warnings=warnings,
     )
+    if divided:
+        rows, divisions = len(points.xyz), divided.divisions
+        heading = replace(heading, kind="subblocks", rows=rows, subblocks=divisions)
+        return _store(backend, heading, divided.columns, attach_boxes(divided.boxes), options)
     ids = {name: uuid4() for name in points.columns}
     new = {
         ids[name]: NewColumn.like(series, name, meaning_by_name(name, series, heading))

@@ -8,26 +8,26 @@ from orestat.core.arrays import Integers
 from orestat.core.geometry.ellipsoid import transformed
 from orestat.core.geometry.grid import Grid, grid_axes
 from orestat.core.geometry.lattice import TOLERANCE, infer_grid
+from orestat.core.geometry.nesting import is_too_fine
 from orestat.core.series import Series
 from orestat.services.data.geometry import check_size, covering_grid
-from orestat.services.data.names import AXES
-from orestat.services.errors import Invalid, quoted
+from orestat.services.errors import Invalid
 from orestat.services.runtime.notices import counted, place, warn
 from orestat.services.runtime.settings import Settings
 from orestat.services.runtime.store.columns import CHUNK_ROWS
 from orestat.services.specs.grid import GridSpec
 from orestat.services.transfer.ingest.points import Points
 from orestat.services.transfer.ingest.roles import key
+from orestat.services.transfer.ingest.subblocks import stated_sizes
 
 _FIELD = "options.grid"
-_SIZES = "{}inc", "dim{}", "{}dim", "size{}", "{}size", "{}siz", "{}length", "d{}"
+_SIZE_COLUMNS = "If they are sub-blocks, add their sizes in the columns dx, dy and dz."
 
 
 def find_grid(points: Points, given: GridSpec | None, settings: Settings) -> Grid:
     xyz = points.xyz
-    _warn_if_local(points)
     if given is None:
-        stated = _stated_size(points)
+        stated = stated_sizes(points)[1][0].tolist()
         grid = _infer(points, stated)
         if grid and (not stated or np.allclose(sorted(grid.size), sorted(stated), TOLERANCE)):
             detail = f"Inferred blocks of {place(grid.size)}. If wrong, set options.grid."
@@ -47,40 +47,26 @@ def find_grid(points: Points, given: GridSpec | None, settings: Settings) -> Gri
 
 
 def _infer(points: Points, stated: list[float]) -> Grid | None:
+    """Sub-blocks' centroids may well lie on some finer grid, which would lose most of the rock."""
     try:
-        return infer_grid(points.xyz, len(stated) or (3 if points.xyz[:, 2].any() else 2))
+        grid = infer_grid(points.xyz, len(stated) or (3 if points.xyz[:, 2].any() else 2))
     except ValueError as error:
         if stated:
             return None
         detail = f"No grid can be inferred: {error}. Give its size, or its origin, size and count."
-        raise Invalid(detail, _FIELD) from None
-
-
-def _stated_size(points: Points) -> list[float]:
-    """The size in columns such as XINC or dim_x, if there are any.
-
-    Sub-blocks' centroids may well lie on some finer grid, so only these columns give them away.
-    """
-    numeric = {key(name): name for name, c in points.columns.items() if c.labels is None}
-    axes = [axis for axis in AXES if axis in points.roles]
-    spellings = ([numeric.get(pattern.format(axis), "") for axis in axes] for pattern in _SIZES)
-    size = []
-    for name in next(filter(all, spellings), []):
-        values = points.columns[name].values
-        if not ((values >= 1e-6) & (values <= 1e9)).all():
-            return []
-        if len(rows := np.flatnonzero(abs(values / values[0] - 1) > TOLERANCE)):
+        raise Invalid(f"{detail} {_SIZE_COLUMNS}", _FIELD) from None
+    if not stated and len(points.xyz) < grid.blocks:
+        cells = np.floor(grid.position(points.xyz)).astype(np.int64)
+        if is_too_fine(grid, grid.block_numbers(cells)):
             raise Invalid(
-                f"{quoted(name)} is {values[0]:g} in row {points.lines[0]} and"
-                f" {values[rows[0]]:g} in row {points.lines[rows[0]]}, as in a sub-blocked model."
-                " Regularize it to blocks of one size. If that column is no size, give the grid.",
+                f"The centroids fit blocks of {place(grid.size)}, but leave gaps as blocks of"
+                f" several sizes would. {_SIZE_COLUMNS} If not, give the grid.",
                 _FIELD,
             )
-        size.append(float(values[0]))
-    return size
+    return grid
 
 
-def _warn_if_local(points: Points) -> None:
+def warn_if_local(points: Points) -> None:
     turns = [c for name, c in points.columns.items() if key(name) in ("angle1", "angle2", "angle3")]
     if key(points.roles["x"]) == "xc" and any(np.nansum(abs(turn.values)) for turn in turns):
         detail = (
@@ -94,11 +80,11 @@ def block_numbers(points: Points, grid: Grid) -> Integers:
     """The block of each row. A row that is no centroid, or repeats one, is refused."""
     position = grid.position(points.xyz)
     cells = np.floor(position).astype(np.int64)
+    is_off_center = abs(position % 1 - 0.5) > 2 * TOLERANCE
     faults = {
         "lies outside the grid. Enlarge the grid": (cells < 0) | (cells >= grid.count),
         "is not the centroid of a block. Give the grid, whose origin is the lower corner of the"
-        " first block; sub-blocks must be regularized first": abs(position % 1 - 0.5)
-        > 2 * TOLERANCE,
+        " first block. If they are sub-blocks, add their sizes in dx, dy and dz": is_off_center,
     }
     for fault, flags in faults.items():
         if len(rows := np.flatnonzero(flags.any(axis=1))):
