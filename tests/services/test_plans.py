@@ -8,7 +8,7 @@ import pytest
 from orestat.core.series import Series
 from orestat.migrations import migrate
 from orestat.services.errors import Unavailable
-from orestat.services.runtime.store import awaits, columns, jobs, parts, tables, totals
+from orestat.services.runtime.store import awaits, columns, jobs, parts, tables, totals, workers
 from orestat.services.runtime.store.database import Database, hurry
 from orestat.services.runtime.store.meanings import Meaning
 
@@ -48,9 +48,11 @@ def add_job(database, count, done):
 def one_of_everything(tx, id):
     part = parts.claim(tx, 60)
     parts.renew(tx, part, 60, 0.5)
+    assert workers.any_at_work(tx)
     parts.close(tx, part, "tally")
     parts.count_work(tx, id)
     parts.claim(tx, -1, id, most_seconds=10)
+    assert not workers.any_at_work(tx)
     assert len(parts.expire_leases(tx, 60)) == 1
     assert (parts.doomed_jobs(tx), parts.ready(tx, 1), awaits.decided(tx)) == ([], 1, [])
     assert parts.still_active(tx, [id]) == {id}

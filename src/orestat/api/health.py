@@ -23,7 +23,8 @@ async def check_alive() -> Health:
 
 @router.get("/readyz", responses=problems(503))
 async def check_ready(request: Request) -> Health:
-    """200 once a job could run: the database is migrated, and the broker and a worker answer."""
+    """200 once a job could run: the database is migrated, the broker answers, and a worker has
+    run a task in the last 10 s or is at work on a part. Idle workers are sent empty tasks."""
     await promptly(request.app.state.backend.check_ready)
     return Health(status="ok", version=__version__)
 

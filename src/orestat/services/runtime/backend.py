@@ -30,4 +30,7 @@ class Backend:
             alive = workers.alive(tx)
         self.broker.check()
         if not alive:
-            raise Unavailable("No worker is ready. Wait for one to start, or run `orestat worker`.")
+            raise Unavailable(
+                "No worker has run a task lately. Wait for one to start, or run `orestat worker`."
+                " If one is running, read its log."
+            )

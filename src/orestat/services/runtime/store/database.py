@@ -124,10 +124,6 @@ class Database:
         arguments = self._engine.dialect.create_connect_args(self._engine.url)[1]
         return {key: value for key, value in arguments.items() if key != "context"}
 
-    def after_fork(self) -> None:
-        """Forget the parent's connections without closing them under it."""
-        self._engine.dispose(close=False)
-
     def close(self) -> None:
         self._engine.dispose()
 
