@@ -26,6 +26,7 @@ def load_settings(workers: int | None = None) -> Settings:
         mistakes = (
             f"ORESTAT_{str(e['loc'][0]).upper()}: {e['msg']}; got {e['input']!r}."
             for e in error.errors()
+            if e["type"] != "default_factory_not_called"  # which only follows from another mistake
         )
         raise Failure(" ".join(mistakes)) from None
     logs.configure(settings.log_level)

@@ -1,12 +1,14 @@
 """Settings, each read from the environment variable `ORESTAT_<NAME>`."""
 
-import os
 import re
 import sys
-from typing import Annotated, Literal
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, PositiveInt, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from orestat.services.runtime.cores import usable_cores
 
 LogLevel = Literal["debug", "info", "warning", "error"]
 
@@ -15,8 +17,9 @@ def _log_level() -> LogLevel:
     return "warning" if sys.stderr.isatty() else "info"
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _workers(earlier: dict[str, Any]) -> int:
+    cores = usable_cores()
+    return min(cores, earlier["max_default_workers"] or cores)
 
 
 class Settings(BaseSettings):
@@ -24,11 +27,13 @@ class Settings(BaseSettings):
 
     database_url: str = ""
     broker_url: str = ""
+    server_programs: Path | None = None
     trust_network: bool = False
     cors_origins: Annotated[tuple[str, ...], NoDecode] = ()
     log_level: LogLevel = Field(default_factory=_log_level)
 
-    workers: PositiveInt = Field(default_factory=_cores)
+    max_default_workers: PositiveInt | None = None
+    workers: PositiveInt = Field(default_factory=_workers)
     threads: PositiveInt = 1
     lease_seconds: float = Field(15, ge=1)
     stall_seconds: float = Field(60, ge=1)
