@@ -2,10 +2,12 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -14,10 +16,13 @@ from uuid import uuid4
 import httpx
 import psutil
 import psycopg
+import redis
 
+from orestat.cli.launcher.home import Home
+from orestat.cli.launcher.programs.finder import Programs
 from orestat.services.runtime.access import create_key
 from orestat.services.runtime.store.database import Database
-from tests.client import Api
+from tests.client import Api, lacking
 
 ORESTAT = [sys.executable, "-m", "orestat"]
 ROOT = Path(__file__).parents[1]
@@ -28,6 +33,33 @@ def environment(**settings):
     clean = {name: value for name, value in os.environ.items() if not name.startswith("ORESTAT_")}
     settings = {"log_level": "warning"} | settings
     return clean | {f"ORESTAT_{name.upper()}": str(value) for name, value in settings.items()}
+
+
+def customized(folder, code):
+    """The variable that has every Python process run this code first."""
+    (folder / "sitecustomize.py").write_text(code)
+    paths = [str(folder), os.environ.get("PYTHONPATH")]
+    return {"PYTHONPATH": os.pathsep.join(filter(None, paths))}
+
+
+def conda_programs():
+    """The folder of conda-forge's builds that the tests' services share."""
+    with tempfile.TemporaryDirectory() as new_home:
+        folder = Programs(Home(Path(new_home))).postgres()
+    if not (folder.parent / "conda-meta").exists():
+        lacking("conda-forge cannot be reached")
+    return folder
+
+
+def self_signed(folder):
+    """The files of a certificate for `localhost`, and of its key."""
+    if not shutil.which("openssl"):
+        lacking("openssl is not installed")
+    certificate, key = folder / "certificate.pem", folder / "key.pem"
+    command = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=localhost"]
+    command += ["-addext", "subjectAltName=DNS:localhost", "-out", certificate, "-keyout", key]
+    subprocess.run(command, check=True, capture_output=True)
+    return certificate, key
 
 
 def orestat(*arguments, cwd=None, **settings):
@@ -70,6 +102,19 @@ def kill_all(processes):
     eventually(lambda: not any(map(alive, processes)))
 
 
+@contextmanager
+def frozen(processes):
+    try:
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                process.suspend()
+        yield
+    finally:
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                process.resume()
+
+
 class Service:
     def __init__(self, process, home):
         self.process, self.home = process, home
@@ -96,6 +141,10 @@ class Service:
         with psycopg.connect(self.addresses["database_url"], autocommit=True) as connection:
             cursor = connection.execute(statement, parameters)
             return cursor.fetchall() if cursor.description else None
+
+    def broker(self):
+        path = self.addresses["broker_url"].removeprefix("redis+socket://")
+        return redis.Redis(unix_socket_path=path)
 
     def count(self, table):
         return self.sql(f"SELECT count(*) FROM {table}")[0][0]

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -15,6 +16,7 @@ from tests.service import (
     ORESTAT,
     ROOT,
     alive,
+    conda_programs,
     environment,
     eventually,
     orestat,
@@ -65,7 +67,8 @@ def test_an_ordinary_user_can_serve(service):
         shutil.copytree(CACHE, folder / ".cache/orestat/kernels", ignore=in_the_making)
         for path in (folder / ".cache", *(folder / ".cache").rglob("*")):
             os.chown(path, 65534, 65534)
-        variables = {
+        network = {k: v for k, v in os.environ.items() if re.search("(?i)_proxy$|^SSL_CERT", k)}
+        variables = network | {
             "HOME": name,
             "PYTHONPATH": str(folder / "packages"),
             "LD_LIBRARY_PATH": str(folder / "python/lib"),
@@ -75,6 +78,9 @@ def test_an_ordinary_user_can_serve(service):
         with serving(folder / "home", command=[python, "-m", "orestat"], popen=user) as ordinary:
             ordinary.api.run(slow_job(ordinary.api, layers=1))
             assert {process.uids().real for process in ordinary.processes()} == {65534}
+            programs = Path(ordinary.part("postgres").exe()).parent
+        conda_programs()  # without conda-forge, the wheels have served
+        assert programs.is_relative_to(folder / ".local/share/orestat-servers")
 
 
 def test_parts_join_a_running_service_by_its_home(service):
@@ -85,6 +91,22 @@ def test_parts_join_a_running_service_by_its_home(service):
     assert service.count("workers") == workers
 
 
+def test_pg_dump_copies_the_embedded_database_and_pg_basebackup_does_not(service, tmp_path):
+    def tool(name, *arguments):
+        command = [conda_programs() / name, *arguments]
+        return subprocess.run(command, capture_output=True, text=True, check=False)
+
+    source, copy = service.addresses["database_url"], service.new_database()
+    service.api.points([(0, 0), (9, 9)], grade=[1, 2])
+    only = "--table", "tables", "--table", "alembic_version"  # other tests have left much data
+    assert tool("pg_dump", *only, "--file", tmp_path / "dump.sql", source).returncode == 0
+    tool("psql", "--file", tmp_path / "dump.sql", copy)
+    copied = tool("psql", "-Atc", "SELECT count(*) FROM tables", copy).stdout
+    assert int(copied) == service.count("tables")
+    refusal = tool("pg_basebackup", "--dbname", source, "--pgdata", tmp_path / "base").stderr
+    assert "max_wal_senders" in refusal
+
+
 def test_what_stands_in_the_way_of_starting_is_named(service, tmp_path):
     port = service.url.rpartition(":")[2]
     for arguments, settings, words in [
@@ -92,6 +114,7 @@ def test_what_stands_in_the_way_of_starting_is_named(service, tmp_path):
         (["serve", "--home", tmp_path, "--port", port], {}, "another --port"),
         (["serve", "--home", tmp_path, "--host", "0.0.0.0"], {}, "orestat keys create"),
         (["serve", "--home", tmp_path], {"threads": "many"}, "ORESTAT_THREADS"),
+        (["serve", "--home", tmp_path], {"max_default_workers": 0}, "_DEFAULT_WORKERS"),
         (["api"], {}, "Set ORESTAT_DATABASE_URL and ORESTAT_BROKER_URL"),
         (["worker", "--home", tmp_path], {}, "No `orestat serve` is running"),
         (["migrate"], {"database_url": "sqlite:///a.db"}, "postgresql://"),

@@ -2,7 +2,7 @@
 
 import socket
 import sys
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 import numpy as np
 import psutil
@@ -10,22 +10,9 @@ import pytest
 
 from tests.cases import slow_job
 from tests.client import ok, refused
-from tests.service import answers, eventually, kill_all
+from tests.service import answers, eventually, frozen, kill_all
 
 CSV = "x,y,a,b\n" + "".join(f"{i},{i % 7},{i},{-i}\n" for i in range(100))
-
-
-@contextmanager
-def frozen(processes):
-    try:
-        for process in processes:
-            with suppress(psutil.NoSuchProcess):
-                process.suspend()
-        yield
-    finally:
-        for process in processes:
-            with suppress(psutil.NoSuchProcess):
-                process.resume()
 
 
 @contextmanager

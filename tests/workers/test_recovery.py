@@ -4,7 +4,6 @@ import signal
 
 import psutil
 import pytest
-import redis
 from pytest import approx
 
 from orestat.services.runtime.broker import Broker
@@ -25,8 +24,7 @@ IN_TRANSACTION = f"{OTHERS} AND state != 'idle'"
 
 
 def wipe_broker(service):
-    path = service.addresses["broker_url"].removeprefix("redis+socket://")
-    with redis.Redis(unix_socket_path=path) as broker:
+    with service.broker() as broker:
         broker.flushall()
 
 

@@ -23,6 +23,12 @@ Port = Annotated[int, typer.Option(min=0, max=65535, help="The port; 0 takes any
 Workers = Annotated[
     int | None, typer.Option(min=1, help="Worker processes.", show_default="one for each core")
 ]
+OwnHome = Annotated[
+    Path | None,
+    typer.Option(
+        envvar="ORESTAT_HOME", help="Where the data are kept.", show_default="your data folder"
+    ),
+]
 RunningHome = Annotated[
     Path | None,
     typer.Option("--home", help="Use the servers of the `serve` that runs on this folder."),
@@ -67,18 +73,30 @@ def options(
 def serve(
     host: Host = "127.0.0.1",
     port: Port = 8000,
-    home: Annotated[
-        Path | None,
-        typer.Option(
-            envvar="ORESTAT_HOME", help="Where the data are kept.", show_default="your data folder"
-        ),
-    ] = None,
+    home: OwnHome = None,
     workers: Workers = None,
 ) -> None:
     """Run the whole service: Postgres, Valkey, the API and the workers."""
     from orestat.cli.launcher.serve import run_service
 
     run_service(host, port, home, workers)
+
+
+@app.command()
+def install_servers(home: OwnHome = None) -> None:
+    """Install Postgres and Valkey now, as the first start would, and show where they are."""
+    from orestat.cli.launcher.environment import load_settings, require_unix
+
+    require_unix()
+    from orestat.cli.launcher.home import Home
+    from orestat.cli.launcher.programs.finder import Programs
+
+    settings = load_settings()
+    programs = Programs(Home(home), settings.server_programs)
+    if not settings.database_url:
+        print(f"Postgres: {programs.postgres()}")
+    if not settings.broker_url:
+        print(f"Broker: {programs.valkey()}")
 
 
 @app.command()

@@ -9,6 +9,7 @@ from orestat.cli.failure import Failure
 from orestat.cli.launcher import servers
 from orestat.cli.launcher.environment import load_settings, require_unix
 from orestat.cli.launcher.home import Home
+from orestat.cli.launcher.programs.finder import Programs
 from orestat.cli.launcher.serve import RETRY_SECONDS, Supervisor
 from orestat.migrations import migrate
 from orestat.services.runtime.store.database import Database
@@ -27,7 +28,8 @@ def open_database(folder: Path | None, *, create: bool = False) -> Iterator[Data
 @contextmanager
 def _url(folder: Path | None, *, create: bool) -> Iterator[str]:
     require_unix()
-    named, default = load_settings().database_url, os.environ.get("ORESTAT_HOME")
+    settings = load_settings()
+    named, default = settings.database_url, os.environ.get("ORESTAT_HOME")
     home = Home(folder or (Path(default) if default else None))
     if named and not folder:
         yield named
@@ -40,7 +42,8 @@ def _url(folder: Path | None, *, create: bool) -> Iterator[str]:
     else:
         with home.occupy() as sockets:
             supervisor = Supervisor(handle_signals=False)
-            server, url = servers.postgres(home, sockets)
+            programs = Programs(home, settings.server_programs)
+            server, url = servers.postgres(home, sockets, programs.postgres())
             try:
                 supervisor.start(server)
                 supervisor.wait_for(lambda: migrate(url, only_if_empty=True), RETRY_SECONDS)

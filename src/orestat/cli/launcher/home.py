@@ -29,6 +29,18 @@ class Home:
         self.postgres, self.logs = self.path / "postgres", self.path / "logs"
         self._lock, self._addresses = self.path / "serve.lock", self.path / "serve.json"
 
+    def postgres_version(self) -> int | None:
+        """The major version that made the database, and alone can open it. None in a new home."""
+        if not self.postgres.exists():
+            return None
+        try:
+            return int((self.postgres / "PG_VERSION").read_text())
+        except (FileNotFoundError, ValueError):
+            raise Failure(
+                f"{self.postgres} is not a database of orestat's: its file PG_VERSION is missing or"
+                " damaged. Give another --home, or restore a backup into a new one."
+            ) from None
+
     @contextmanager
     def occupy(self) -> Iterator[Path]:
         """Hold the folder against a second `serve`, and yield an empty folder for sockets."""

@@ -92,18 +92,27 @@ def run_service(host: str, port: int, folder: Path | None, workers: int | None) 
     require_unix()
     from orestat.cli.launcher import servers
     from orestat.cli.launcher.home import Addresses, Home
+    from orestat.cli.launcher.programs.finder import Programs
 
-    settings, home, supervisor = load_settings(workers), Home(folder), Supervisor()
+    settings, home = load_settings(workers), Home(folder)
+    database_url, broker_url = settings.database_url, settings.broker_url
     with suppress(_Stopped), home.occupy() as sockets, ExitStack() as stack:
         port = check_address(host, port)
-        urls = {servers.postgres: settings.database_url, servers.valkey: settings.broker_url}
-        stack.callback(supervisor.stop, servers=sum(not url for url in urls.values()))
-        for embed in [embed for embed, url in urls.items() if not url]:
-            server, urls[embed] = embed(home, sockets)
+        programs = Programs(home, settings.server_programs)
+        postgres = None if database_url else programs.postgres()
+        valkey = None if broker_url else programs.valkey()
+
+        supervisor = Supervisor()  # not before: it would keep Ctrl-C from ending an install
+        stack.callback(supervisor.stop, servers=bool(postgres) + bool(valkey))
+        if postgres:
+            server, database_url = servers.postgres(home, sockets, postgres, settings.workers)
+            supervisor.start(server)
+        if valkey:
+            server, broker_url = servers.valkey(home, sockets, valkey)
             supervisor.start(server)
         local = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         url = f"http://[{local}]:{port}" if ":" in local else f"http://{local}:{port}"
-        addresses = Addresses(url, *urls.values())
+        addresses = Addresses(url, database_url, broker_url)
         _prepare_servers(supervisor, addresses.database_url, addresses.broker_url)
         check_exposure(host, settings.model_copy(update={"database_url": addresses.database_url}))
         home.publish(addresses)
@@ -126,10 +135,18 @@ def run_service(host: str, port: int, folder: Path | None, workers: int | None) 
 
 def _prepare_servers(supervisor: Supervisor, database_url: str, broker_url: str) -> None:
     from orestat.migrations import migrate
-    from orestat.services.runtime.broker import Broker
+    from orestat.services.runtime.broker import Broker, CertificateRefused
+
+    broker = Broker(broker_url)
+
+    def check_broker() -> None:
+        try:
+            broker.check()
+        except CertificateRefused as error:  # waiting would not help
+            raise Failure(explain(error)) from None
 
     supervisor.wait_for(lambda: migrate(database_url), RETRY_SECONDS)
-    supervisor.wait_for(Broker(broker_url).check, RETRY_SECONDS)
+    supervisor.wait_for(check_broker, RETRY_SECONDS)
 
 
 def _check_ready(client: httpx.Client) -> None:
