@@ -130,9 +130,17 @@ def listed(names: Iterable[Any], most: int = 30) -> str:
     return ", ".join(map(quoted, names[:most])) + more
 
 
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that a mistaken word resembles, if any does."""
+    by_case = {choice.casefold(): choice for choice in choices}
+    found = difflib.get_close_matches(word.casefold()[:200], list(by_case)[:2000], n=1)
+    return by_case[found[0]] if found else None
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the choice nearest to a mistaken word, or else all of them."""
-    by_case = {choice.casefold(): choice for choice in choices}
-    if nearest := difflib.get_close_matches(word.casefold()[:200], list(by_case)[:2000], n=1):
-        return f"Did you mean {quoted(by_case[nearest[0]])}?"
-    return f"Choose from {listed(by_case.values())}."
+    distinct = {choice.casefold(): choice for choice in choices}.values()
+    longer = (choice for choice in distinct if choice.casefold().startswith(f"{word.casefold()}_"))
+    if found := nearest(word, distinct) or next(longer, None):  # Cu_estimate, for Cu
+        return f"Did you mean {quoted(found)}?"
+    return f"Choose from {listed(distinct)}."
