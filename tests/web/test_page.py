@@ -189,6 +189,22 @@ def test_an_estimate_that_a_cluster_biases_says_so(user, api):
     user.open(f"/#/jobs/{job['id']}").sees("% above the nearest-neighbor mean")
 
 
+def test_a_calculation_runs_from_its_example_and_points_at_a_mistake(user, api):
+    grid = {"origin": [0, 0, 2380], "size": [10, 10, 10], "count": [4, 4, 4]}
+    api.run({"kind": "calculation", "target": {"grid": grid}, "columns": {"v": "x"}})
+    user.page.get_by_role("link", name="New job").click()
+    user.field("Start from").select_option("calculation")
+    example = (text := user.field("Spec, as JSON")).input_value()
+    text.fill(example.replace("z // 10", "z ^ 10"))
+    user.button("Run").click()
+    expect(user.page.get_by_role("alert")).to_contain_text("columns.bench At character 3")
+    text.fill(example)
+    user.button("Run").click()
+    job = api.wait(user.arrives(api, "jobs"))
+    assert set(api.lists(job)["rock_density"]) == {2.3, 2.7}
+    expect(user.page.get_by_role("region", name="columns")).to_contain_text("rock_density")
+
+
 def test_a_spec_is_refused_mended_followed_and_cancelled(user, api):
     spec = slow_job(api, 1000)
     user.page.get_by_role("link", name="New job").click()

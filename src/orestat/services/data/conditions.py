@@ -1,23 +1,49 @@
-"""Which rows meet the conditions of a `where`."""
+"""Which rows meet a `where`: a condition for each of some columns, or an expression."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
 
 import numpy as np
 
 from orestat.core.arrays import Flags
 from orestat.core.series import Series
+from orestat.services.data.formulas import (
+    formula_of,
+    input_of,
+    warn_of_formula,
+    warn_of_trouble,
+)
+from orestat.services.data.geometry import Span
 from orestat.services.data.table import Table
 from orestat.services.errors import Invalid, listed, quoted, suggest
-from orestat.services.runtime.notices import warn
+from orestat.services.expressions.formula import Formula, Remarks
+from orestat.services.expressions.operations import Trouble
+from orestat.services.runtime.notices import counted, warn
 from orestat.services.specs.where import Condition, Interval, Value, Where, label_of
+
+_RUN = 1 << 17
+"""The rows that an expression takes at once. It holds a few arrays for each level of depth."""
 
 
 def _values(condition: Value | list[Value | None]) -> list[Value | None]:
     return condition if isinstance(condition, list) else [condition]
 
 
-def meeting(where: Where, read: Callable[[str], Series], rows: int) -> Flags:
-    """Which rows meet every condition. A missing value meets only a list that holds null."""
+def meeting(where: Where, table: Table, span: Span) -> Flags:
+    """Which of a run of rows meet a `where` that has been checked."""
+    if not isinstance(where, str):
+        return meeting_among(where, table, partial(table.read, span=span), span.size)
+    formula, chosen = _test(where, table, "where"), [np.zeros(0, bool)]
+    for run in span.runs(_RUN):
+        chosen.append(_holding(formula, partial(table.read, span=run), run.size))
+    return np.concatenate(chosen)
+
+
+def meeting_among(where: Where, table: Table, read: Callable[[str], Series], rows: int) -> Flags:
+    """Likewise, of the rows that `read` gives. A missing value meets only a list with null."""
+    if isinstance(where, str):
+        return _holding(_test(where, table, "where"), read, rows)
     chosen = np.ones(rows, bool)
     for name, condition in where.items():
         column = read(name)
@@ -28,6 +54,8 @@ def meeting(where: Where, read: Callable[[str], Series], rows: int) -> Flags:
         given = [value for value in _values(condition) if value is not None]
         if column.labels is None:
             wanted = [float(value) for value in given]
+            if column.values.dtype == np.float32:  # as the bounds of an interval are rounded
+                wanted = np.array(wanted, np.float32).tolist()
         else:
             labels = set(map(label_of, given))
             wanted = [code for code, label in enumerate(column.labels) if label in labels]
@@ -36,8 +64,13 @@ def meeting(where: Where, read: Callable[[str], Series], rows: int) -> Flags:
 
 
 def check_where(where: Where, table: Table, field: str) -> Where:
-    """The conditions, checked against a table and keyed by its stored column names."""
-    checked: Where = {}
+    """The `where`, checked against a table, and with its stored column names."""
+    if isinstance(where, str):
+        formula = _test(where, table, field)
+        warn_of_formula(formula, table, field, "where_value_absent")
+        _try_out(formula, table, field)
+        return formula.text
+    checked: dict[str, Condition] = {}
     for given, condition in where.items():
         path = (*field.split("."), given)
         if (name := table.find(given, path)) in checked:
@@ -45,6 +78,31 @@ def check_where(where: Where, table: Table, field: str) -> Where:
         _check(condition, table.labels(name), path)
         checked[name] = condition
     return checked
+
+
+def _test(text: str, table: Table, field: str) -> Formula:
+    return formula_of(text, partial(input_of, table), field, is_test=True)
+
+
+def _holding(formula: Formula, read: Callable[[str], Series], rows: int) -> Flags:
+    values, _ = formula.evaluate(lru_cache(8)(read), np.ones(rows, bool))
+    holds: Flags = ~values.missing & (values.values != 0)
+    return holds
+
+
+def _try_out(formula: Formula, table: Table, field: str) -> None:
+    """Warn of the rows in which an expression goes wrong. Those of a large table are estimated
+    from a share of them, since a request cannot wait for all."""
+    counts, remarks, spans = Counter[Trouble](), Remarks(), table.span.glance()
+    for run in (run for span in spans for run in span.runs(_RUN)):
+        _, met = formula.evaluate(partial(table.read, span=run), np.ones(run.size, bool))
+        counts.update({trouble: int(rows.sum()) for trouble, rows in met.troubles.items()})
+        remarks.add(Remarks.of(met))
+    seen = sum(span.size for span in spans)
+    for trouble, found in counts.items():
+        count = round(found * table.rows / seen)
+        rows = f"{'about ' * (seen < table.rows)}{counted(count, table.geometry.noun)}"
+        warn_of_trouble(trouble, field, rows, count, remarks, is_test=True)
 
 
 def _check(condition: Condition, labels: Sequence[str] | None, field: tuple[str, ...]) -> None:

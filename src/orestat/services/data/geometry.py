@@ -48,6 +48,13 @@ class Span(NamedTuple):
         starts = range(self.start, self.stop, length)
         return [Span(start, min(start + length, self.stop)) for start in starts]
 
+    def glance(self) -> list["Span"]:
+        """A few runs spread over it, for a quick look. They cover a short one."""
+        count, length = 16, 1 << 14
+        if self.size <= count * length:
+            return [self]
+        return [Span(start, start + length) for start, _ in self.split(count)]
+
 
 class Geometry(ABC):
     noun: ClassVar[str]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.progress import ReportProgress, ignore_progress
 from orestat.core.series import Series
-from orestat.services.data.conditions import check_where, meeting
+from orestat.services.data.conditions import check_where, meeting, meeting_among
 from orestat.services.data.geometry import Span
 from orestat.services.data.table import Table
 from orestat.services.runtime import memory
@@ -70,7 +70,7 @@ class Chunk:
         return np.repeat(values[rows], np.diff(ends, prepend=0))
 
     def meets(self, where: Where) -> Flags:
-        return meeting(where, self.read, len(self))
+        return meeting_among(where, self.table, self.read, len(self))
 
     def only(self, rows: Flags) -> "Chunk":
         return replace(self, selected=self.selected & rows)
@@ -104,8 +104,7 @@ class Selection:
         """By default, the whole table."""
         span = span or self.table.span
         memory.claim(_BYTES_PER_ROW * span.size)
-        selected = meeting(self.where, partial(self.table.read, span=span), span.size)
-        return Chunk(self.table, span, selected, self.is_2d)
+        return Chunk(self.table, span, meeting(self.where, self.table, span), self.is_2d)
 
     def chunks(
         self,
@@ -121,12 +120,7 @@ class Selection:
 
     def glance(self) -> Iterator[Chunk]:
         """A few chunks spread over the table, for a quick look. They cover a small one."""
-        count, length = 16, 1 << 14
-        if self.table.rows <= count * length:
-            yield self.chunk()
-            return
-        for start, _ in self.table.span.split(count):
-            yield self.chunk(Span(start, start + length))
+        return map(self.chunk, self.table.span.glance())
 
     def rough_count(self) -> float:
         if not self.where:

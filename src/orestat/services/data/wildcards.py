@@ -41,13 +41,19 @@ def split_list(table: Table, columns: str) -> list[str]:
     return [entry for entry in entries if entry]
 
 
+def numbered(names: Iterable[str]) -> dict[str, list[tuple[int, str]]]:
+    """Each variable's realizations among these columns, in order and with their numbers. They are
+    known by their names, so that those of an uploaded model count too."""
+    found: dict[str, list[tuple[int, str]]] = {}
+    for name in names:
+        if match := _REALIZATION.fullmatch(name):
+            found.setdefault(match[1], []).append((int(match[2]), name))
+    return {variable: sorted(pairs) for variable, pairs in found.items()}
+
+
 def _by_variable(table: Table) -> dict[str, list[str]]:
-    """Realizations are known by their names, so that those of an uploaded model count too."""
-    numbered: dict[str, list[tuple[int, str]]] = {}
-    for name, column in table.columns.items():
-        if not column.text and (match := _REALIZATION.fullmatch(name)):
-            numbered.setdefault(match[1], []).append((int(match[2]), name))
-    return {variable: [name for _, name in sorted(found)] for variable, found in numbered.items()}
+    grades = numbered(name for name, column in table.columns.items() if not column.text)
+    return {variable: [name for _, name in pairs] for variable, pairs in grades.items()}
 
 
 def _realizations(table: Table, pattern: str) -> list[str]:

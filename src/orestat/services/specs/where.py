@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING, Annotated, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from orestat.services.expressions.parser import LONGEST, parse
 from orestat.services.specs.base import Name, Number, Spec, either
 
 
@@ -29,9 +30,25 @@ def _flags_as_numbers(value: object) -> object:
     return int(value) if isinstance(value, bool) else value
 
 
+def _well_formed(text: str) -> str:
+    parse(text)
+    return text
+
+
+Expression = Annotated[
+    str,
+    Field(
+        min_length=1,
+        description='An expression, as in a calculation: rock != "waste" and Cu > 0.2.',
+        json_schema_extra={"maxLength": LONGEST},  # the parser has the better message
+    ),
+    AfterValidator(_well_formed),
+]
+
 if TYPE_CHECKING:
     Value = str | float
     Condition = Interval | Value | list[Value | None]
+    Where = dict[str, Condition] | str
 else:
     Value = either("text or a number", text=Name, number=Number)
     Condition = either(
@@ -41,7 +58,16 @@ else:
         number=Number,
         list=Annotated[list[Value | None], Field(min_length=1)],
     )
-Where = dict[Name, Annotated[Condition, BeforeValidator(_flags_as_numbers)]]
+    Where = either(
+        "a condition for each column, or an expression as text",
+        object=dict[Name, Annotated[Condition, BeforeValidator(_flags_as_numbers)]],
+        text=Expression,
+    )
+
+
+def lists_in(where: Where) -> list[list[Value | None]]:
+    """Its conditions that are lists of values, by which a report may name what is selected."""
+    return [] if isinstance(where, str) else [v for v in where.values() if isinstance(v, list)]
 
 
 def label_of(value: Value) -> str:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from orestat.core.series import Series
+from orestat.services.data.formulas import is_quantity
 from orestat.services.data.geometry import Span
 from orestat.services.data.names import AXES, match_name
 from orestat.services.data.table import Table
@@ -44,7 +45,7 @@ class Columns:
         """Whether a mean of it would be meaningless."""
         if self._table.columns[name].text or name in self.origin("collar"):
             return True
-        if name in self.origin("assay") or name in self.sampled:
+        if is_quantity(self._table, name):
             return False
         return not np.nansum(self.head(name).values % 1)
 

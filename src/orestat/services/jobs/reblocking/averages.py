@@ -12,7 +12,7 @@ from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.meshes.mesh import distinct_rows
 from orestat.core.progress import KeepAlive
 from orestat.core.series import NO_LABEL, Series
-from orestat.services.data.conditions import meeting
+from orestat.services.data.conditions import meeting_among
 from orestat.services.data.names import FILLED
 from orestat.services.data.selection import Chunk, Selection
 from orestat.services.jobs.reblocking.overlaps import TargetRows
@@ -133,7 +133,9 @@ def look_up(carried: Carried, chunk: Chunk, keep_alive: KeepAlive) -> tuple[list
     """Likewise, for points: each has the values of the block that it lies in."""
     table = carried.source.table
     rows = table.blocks.rows_at(table.blocks.grid.position(chunk.xyz))
-    is_chosen = meeting(carried.source.where, partial(table.take, rows=rows), len(rows))
+    is_chosen = meeting_among(
+        carried.source.where, table, partial(table.take, rows=rows), len(rows)
+    )
     found = []
     for name in carried.names:
         keep_alive()

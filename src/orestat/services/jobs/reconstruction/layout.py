@@ -193,7 +193,8 @@ class Layout:
             if name in sampled:
                 shares = self.carry(old.values / source.rows.lengths)
                 return Series(np.nan_to_num(shares) * self.rows.lengths)
-            if old.labels is None and name not in origins.get("lithology", ()):
+            is_code = old.labels is not None or table.columns[name].meaning.role == "code"
+            if not is_code and name not in origins.get("lithology", ()):
                 return Series(self.carry(old.values))
             return Series(self.code(old), old.labels)
 

@@ -20,7 +20,7 @@ from orestat.services.reporting.figures.marks import (
 from orestat.services.reporting.figures.words import amount, magnitude, number, percent, series
 from orestat.services.reporting.kind import Report, Sheet, figure
 from orestat.services.runtime.notices import counted
-from orestat.services.specs.where import label_of
+from orestat.services.specs.where import label_of, lists_in
 
 _MOST_GROUPS = 30
 
@@ -72,7 +72,7 @@ class ResourcesReport(Report[ResourcesSpec, ResourcesResult]):
             )
             yield f"Of that, {series(parts)}."
         if value := result.economics:
-            kinds = [v for v in (self.spec.mineable or {}).values() if isinstance(v, list)]
+            kinds = lists_in(self.spec.mineable or {})
             which = series(map(_group, kinds[0])) if len(kinds) == 1 else "mineable"
             chance = getattr(value, "chance_of_loss", None)
             yield (

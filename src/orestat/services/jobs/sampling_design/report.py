@@ -7,7 +7,7 @@ import numpy as np
 
 from orestat.core.geometry.ellipsoid import rotation
 from orestat.core.series import Series
-from orestat.services.data.conditions import meeting
+from orestat.services.data.conditions import meeting_among
 from orestat.services.data.layers import Layer
 from orestat.services.jobs.sampling_design.job import ResolvedDesign, SamplingDesign
 from orestat.services.jobs.sampling_design.result import SamplingDesignResult
@@ -98,7 +98,8 @@ class SamplingDesignReport(Report[SamplingDesignSpec, SamplingDesignResult]):
             return replace(layer, column=name).read(blocks.ravel())
 
         xyz = np.column_stack([read(axis).values for axis in "xyz"]) * [1, 1, not target.is_2d]
-        variance, chosen = np.full(blocks.size, np.nan), meeting(target.where, read, blocks.size)
+        chosen = meeting_among(target.where, target.table, read, blocks.size)
+        variance = np.full(blocks.size, np.nan)
         variance[chosen] = problem.krige(present, xyz[chosen]) if chosen.any() else []
         cells = maps.plan_cells(grid, Series(variance.reshape(blocks.shape)))
         return cells, f" at z = {xyz[0, 2]:.10g}" * (not target.is_2d)

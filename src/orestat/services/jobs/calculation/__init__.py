@@ -1,0 +1,1 @@
+"""The `calculation` job: new columns from formulas."""
