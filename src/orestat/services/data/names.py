@@ -36,6 +36,17 @@ def match_name(name: str, choices: Iterable[str], field: Path) -> str:
     raise Invalid(f"There is no column {quoted(name)}. {suggest(name, choices)}", field)
 
 
+def check_lengths(names: Iterable[str], field: str) -> None:
+    """Refuse new columns that no later spec could name."""
+    if len(longest := max(names, key=len, default="")) > LONGEST_NAME:
+        raise Invalid(
+            f"The new column {quoted(f'{longest[:20]}...{longest[-30:]}')} would have a name of"
+            f" {len(longest)} characters, and the most is {LONGEST_NAME}. Shorten the names that"
+            " it is made of.",
+            field,
+        )
+
+
 def free_name(name: str, taken: set[str]) -> str:
     candidates = (name if n == 1 else f"{name}_{n}" for n in range(1, len(taken) + 2))
     return next(candidate for candidate in candidates if candidate not in taken)

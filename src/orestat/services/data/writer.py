@@ -13,7 +13,7 @@ from orestat.core.arrays import Floats, Integers
 from orestat.core.geometry.subblocks import Boxes
 from orestat.core.series import NO_LABEL, Series
 from orestat.services.data.geometry import Span
-from orestat.services.data.names import EDGES, LONGEST_NAME, meaning_by_name
+from orestat.services.data.names import EDGES, LONGEST_NAME, check_lengths, meaning_by_name
 from orestat.services.data.selection import Chunk, Selection
 from orestat.services.data.subblocks import BOX_COLUMNS, attach_boxes
 from orestat.services.data.table import Table
@@ -87,6 +87,7 @@ class ColumnWriter:
         table = self.target.table
         width = sum(np.dtype(column.dtype).itemsize for column in self._given.values())
         expect(stored_bytes=table.rows * width)
+        check_lengths(self.names, field)
         if placing := [name for name in self.names if name in table.places]:
             raise Invalid(f"{quoted(placing[0])} locates the rows. Choose another name.", field)
         taken = [name for name in self.names if name in table.columns]
@@ -191,6 +192,7 @@ class DividingWriter(ColumnWriter):
 
     def check(self, overwrite: bool, field: str = "output") -> None:
         super().check(overwrite, field)
+        check_lengths(self.names, field)
         if placing := [name for name in self.names if name in EDGES]:
             raise Invalid(
                 f"{quoted(placing[0])} is a sub-block's size. Choose another name.", field

@@ -28,6 +28,13 @@ U = TypeVar("U")
 D = TypeVar("D", bound=DomainsSpec[Any])
 
 
+def in_domain(name: str) -> str:
+    """For a message."""
+    if name == WHOLE:
+        return ""
+    return f" in the domain {name if len(name) <= 80 and name.isprintable() else quoted(name)}"
+
+
 @dataclass(frozen=True, slots=True)
 class PerDomain(Generic[T]):
     """One thing for each domain. A domain's code is its position."""
@@ -72,7 +79,7 @@ class Domain:
     @property
     def suffix(self) -> str:
         """For a message."""
-        return f" in the domain {self.name}" if self.name != WHOLE else ""
+        return in_domain(self.name)
 
     def changed(self, change: Callable[[SampleSet], SampleSet]) -> Self:
         """With other samples. The lenders give the warnings about theirs."""

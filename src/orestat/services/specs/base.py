@@ -56,6 +56,8 @@ Angle = Annotated[float, Field(strict=True, ge=-360, le=360)]
 Count = Annotated[int, Field(strict=True, ge=1, le=2**31 - 1), BeforeValidator(_whole)]
 Seed = Annotated[int, Field(strict=True, ge=0, le=2**63 - 1)]
 Name = Annotated[str, StringConstraints(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
+Label = Annotated[str, StringConstraints(min_length=1, pattern=r"^[^\x00]*$")]
+"""A cell of text, such as a domain's code or a hole's name: whatever an upload can hold."""
 
 
 class Spec(BaseModel):

@@ -6,12 +6,12 @@ from typing import Annotated, Any, Generic, Self, TypeVar
 from pydantic import BeforeValidator, Field, model_validator
 
 from orestat.services.errors import quoted
-from orestat.services.specs.base import Length, Name, Spec
+from orestat.services.specs.base import Label, Length, Name, Spec
 from orestat.services.specs.where import label_of
 
 Override = TypeVar("Override", bound=Spec)
 DomainName = Annotated[
-    Name, BeforeValidator(lambda v: label_of(v) if type(v) in (int, float) else v)
+    Label, BeforeValidator(lambda v: label_of(v) if type(v) in (int, float) else v)
 ]
 
 
@@ -43,7 +43,7 @@ class DomainsSpec(Spec, Generic[Override]):
     """The column of the samples that names their domain, in text or numbers."""
     target_column: Name | None = None
     """The same for the target. Default: its column of the same name."""
-    overrides: dict[Name, Override] = {}
+    overrides: dict[Label, Override] = {}
     """For a domain, the settings that differ from the job's."""
     soft: list[SoftBoundary] = Field([], max_length=1000)
     """The boundaries that are not hard."""

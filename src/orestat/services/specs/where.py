@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from orestat.services.expressions.parser import LONGEST, parse
-from orestat.services.specs.base import Name, Number, Spec, either
+from orestat.services.specs.base import Label, Name, Number, Spec, either
 
 
 class Interval(Spec):
@@ -50,11 +50,11 @@ if TYPE_CHECKING:
     Condition = Interval | Value | list[Value | None]
     Where = dict[str, Condition] | str
 else:
-    Value = either("text or a number", text=Name, number=Number)
+    Value = either("text or a number", text=Label, number=Number)
     Condition = either(
         "a value, a list of values, or {min, max}",
         object=Interval,
-        text=Name,
+        text=Label,
         number=Number,
         list=Annotated[list[Value | None], Field(min_length=1)],
     )
@@ -71,4 +71,4 @@ def lists_in(where: Where) -> list[list[Value | None]]:
 
 
 def label_of(value: Value) -> str:
-    return value if isinstance(value, str) else f"{value:.15g}"
+    return value if isinstance(value, str) else f"{value + 0.0:.15g}"  # -0.0 is 0

@@ -5,7 +5,7 @@ import numpy as np
 from orestat.core.series import Series
 from orestat.services.data.formulas import is_quantity
 from orestat.services.data.geometry import Span
-from orestat.services.data.names import AXES, match_name
+from orestat.services.data.names import AXES, check_lengths, match_name
 from orestat.services.data.table import Table
 from orestat.services.data.wildcards import expand_columns
 from orestat.services.errors import Invalid, listed, quoted
@@ -66,6 +66,7 @@ class Columns:
             detail = f"{quoted(column.name)} has no positive mean. Choose another, such as density."
             raise Invalid(detail, "weight")
         variables = self._variables(domain)
+        check_lengths(map(length_of, variables), "variables")
         if clash := [name for name in map(length_of, variables) if name in (*variables, domain)]:
             detail = f"{listed(clash)} would also name a sampled length. List other variables."
             raise Invalid(detail, "variables")

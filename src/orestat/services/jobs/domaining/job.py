@@ -13,7 +13,7 @@ from orestat.core.arrays import Flags
 from orestat.core.progress import KeepAlive, ReportProgress
 from orestat.core.series import NO_LABEL
 from orestat.services.data.geometry import Span
-from orestat.services.data.names import AXES, LONGEST_NAME
+from orestat.services.data.names import AXES
 from orestat.services.data.selection import Chunk, Selection
 from orestat.services.data.siblings import RUN
 from orestat.services.data.subblocks import BOX_COLUMNS
@@ -215,10 +215,6 @@ def _check_names(spec: DomainingSpec, writer: ColumnWriter) -> None:
     table, output = writer.target.table, writer.names[0]
     if table.kind == "surface" and output in _CORNERS:
         raise Invalid(f"{quoted(output)} locates the rows. Choose another output.", "output")
-    if max(map(len, writer.names)) > LONGEST_NAME:
-        raise Invalid(
-            f"A column's name would pass {LONGEST_NAME} characters. Shorten it.", "output"
-        )
     writer.check(spec.overwrite)
     earlier = (name for name in table.columns if name.startswith(f"{output}_fraction_"))
     if output in table.columns and (stale := [n for n in earlier if n not in writer.names]):

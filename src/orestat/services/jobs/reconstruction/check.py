@@ -3,7 +3,7 @@
 import numpy as np
 
 from orestat.services.data.conditions import check_where
-from orestat.services.data.names import AXES, LONGEST_NAME
+from orestat.services.data.names import AXES
 from orestat.services.data.selection import Selection
 from orestat.services.data.table import Table
 from orestat.services.data.writer import ColumnWriter
@@ -76,10 +76,6 @@ def _check_columns(source: Source) -> None:
     if spec.at_most and (spec.at_most == spec.variable or source.table.columns[spec.at_most].text):
         detail = "It must be another column of numbers, such as total copper. Choose one."
         raise Invalid(detail, "at_most")
-    if max(map(len, spec.columns)) > LONGEST_NAME:
-        raise Invalid(
-            f"A column's name would pass {LONGEST_NAME}  characters. Shorten it.", "output"
-        )
     if used := {spec.variable, spec.domain, spec.at_most} & set(spec.columns):
         raise Invalid(f"It would replace {quoted(used.pop())}, an input. Choose another.", "output")
 
