@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,22 @@ _MARGIN = 0.5
 """Of a tie, in standard errors. Only the estimates matter here, so simplicity counts for less."""
 
 
+class AutomaticFit(NamedTuple):
+    model: Variogram
+    farthest: float
+    """The longest lag that it was fitted to."""
+    thinned_to: int | None
+    """How many of the samples it rests on, if they were too many."""
+
+
 def automatic_variogram(
+    xyz: Floats, values: Floats, holes: Integers | None = None, **options: Any
+) -> Variogram:
+    """The model of `automatic_fit` alone."""
+    return automatic_fit(xyz, values, holes, **options).model
+
+
+def automatic_fit(
     xyz: Floats,
     values: Floats,
     holes: Integers | None = None,
@@ -27,7 +43,7 @@ def automatic_variogram(
     is_2d: bool,
     sill: float | None = None,
     keep_alive: Callable[[], None] = lambda: None,
-) -> Variogram:
+) -> AutomaticFit:
     """The simplest of a few models that kriges hidden samples about as well as any of them.
 
     `holes` numbers each sample's hole, and `sill` fixes the total. The values must vary. Where no
@@ -49,13 +65,15 @@ def automatic_variogram(
             table = evidence.values[ranks], np.sort(scores)
             more = _try(evidence, scores, request, _nugget(xyz, np.interp(values, *table), along))
             found += [a._replace(complexity=a.complexity + 0.5) for a in more]
+    thinned_to = len(evidence.values) if evidence.thinned else None
     if not found:
-        return Variogram(nugget=sill or float(values.var()))
+        return AutomaticFit(Variogram(nugget=sill or float(values.var())), 0.0, thinned_to)
     # A smooth model overshoots where it is wrong, so it must win by far.
     rough = min(a.score.rmse for a in found if not a.fit.model.smooth)
     safe = [a for a in found if not a.fit.model.smooth or a.score.rmse < 0.85 * rough]
-    best = ranked(safe, _MARGIN)[0].fit.model
-    return replace(best, structures=tuple(s for s in best.structures if s.sill > 0))
+    best = ranked(safe, _MARGIN)[0]
+    structures = tuple(s for s in best.fit.model.structures if s.sill > 0)
+    return AutomaticFit(replace(best.fit.model, structures=structures), best.farthest, thinned_to)
 
 
 def _try(

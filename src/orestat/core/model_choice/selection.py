@@ -59,6 +59,8 @@ class Alternative(NamedTuple):
     score: Score
     complexity: float
     anisotropic: bool
+    farthest: float
+    """The longest lag that has pairs."""
 
 
 class Evidence:
@@ -157,10 +159,12 @@ def alternatives(
         anisotropic = len(set(family.ratios or (0, 1))) > 1
         # The shape that the likelihood supports is the plainer hypothesis, sphere or not.
         doubtful = bool(warped) and anisotropic != _expects_anisotropy(evidence, given)
+        seen = [*given, *warped] if anisotropic else given
+        farthest = float(max(c.distance[c.filled].max(initial=0) for c in seen))
         for fit in fits:
             complexity = 100 * doubtful + fit.parameters + 0.25 * fit.model.smooth
             score = evidence.validation.score(fit.model)
-            found.append(Alternative(fit, score, complexity, anisotropic))
+            found.append(Alternative(fit, score, complexity, anisotropic, farthest))
     return found
 
 

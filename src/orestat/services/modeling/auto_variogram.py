@@ -7,15 +7,20 @@ from numpy.typing import NDArray
 
 from orestat.core.arrays import Floats
 from orestat.core.geometry.duplicates import first_at_location
-from orestat.core.model_choice.automatic import automatic_variogram
+from orestat.core.model_choice.automatic import AutomaticFit, automatic_fit
 from orestat.core.progress import KeepAlive, ignore_progress
-from orestat.core.variography.model import Variogram
 from orestat.services.errors import Invalid
 from orestat.services.runtime.notices import counted, warn
 from orestat.services.specs.variogram import VariogramSpec
 
 LEAST_LOCATIONS = 4
 _RELIABLE_SAMPLES = 30
+FIT_WARNINGS = (
+    "variogram_few_samples",
+    "variogram_no_continuity",
+    "range_beyond_lags",
+    "fit_thinned",
+)
 
 
 def check_fittable(
@@ -43,22 +48,24 @@ def fit_automatically(
     values: Floats,
     holes: NDArray[Any] | None,
     is_2d: bool,
-    field: str,
+    subject: str,
     *,
     keep_alive: KeepAlive = ignore_progress,
 ) -> VariogramSpec:
     """In a worker: the resolved model for samples that `check_fittable` has passed.
 
-    `values` are already transformed. `holes` has a number for each sample's hole.
+    `values` are already transformed. `holes` has a number for each sample's hole. `subject` names
+    the model in warnings.
     """
     codes = None if holes is None else np.asarray(holes, np.int64)
-    model = automatic_variogram(xyz, values, codes, is_2d=is_2d, keep_alive=keep_alive)
-    warn_of_weak_fit(model, len(values), field)
-    return VariogramSpec.of(model, is_2d)
+    fit = automatic_fit(xyz, values, codes, is_2d=is_2d, keep_alive=keep_alive)
+    warn_of_weak_fit(fit, len(values), subject)
+    return VariogramSpec.of(fit.model, is_2d)
 
 
-def warn_of_weak_fit(model: Variogram, samples: int, subject: str) -> None:
+def warn_of_weak_fit(fit: AutomaticFit, samples: int, subject: str) -> None:
     """Say where a fitted model, which `subject` names, deserves little trust."""
+    model = fit.model
     if samples < _RELIABLE_SAMPLES:
         detail = (
             f"{subject} was fitted to only {counted(samples, 'sample')}, so it is little more"
@@ -72,3 +79,13 @@ def warn_of_weak_fit(model: Variogram, samples: int, subject: str) -> None:
             " values hide it, try a cap, separate domains, or a variogram job with the correlogram."
         )
         warn("variogram_no_continuity", detail)
+    reach = max(model.reach().radii) if model.bounded and model.nugget < model.sill else 0
+    if reach > 2 * fit.farthest:
+        detail = (
+            f"{subject} has a range of {reach:.4g}, and the lags end at {fit.farthest:.4g}, so its"
+            " sill is extrapolated. Look for a trend, or lengthen the lags in a variogram job."
+        )
+        warn("range_beyond_lags", detail)
+    if count := fit.thinned_to:
+        detail = f"{subject} got its anisotropy and its rank from {count:,} of the samples."
+        warn("fit_thinned", detail, count)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from orestat.services.data.names import AXES
 from orestat.services.jobs.estimation.result import EstimationResult
 from orestat.services.jobs.estimation.spec import EstimationSpec
+from orestat.services.jobs.estimation.summary import notable_bias
 from orestat.services.reporting.figures import maps
 from orestat.services.reporting.figures.distributions import cumulative, histograms, some_values
 from orestat.services.reporting.figures.marks import Chart, Line, Plot
@@ -39,6 +40,13 @@ class EstimationReport(Report[EstimationSpec, EstimationResult]):
                 f" nearest samples ({number(nearest)}), which {verdict}. The samples' declustered"
                 f" mean is {number(found.declustered_mean)}."
             )
+        for name, figures in found.domains.items():
+            if own := notable_bias(figures):
+                yield (
+                    f"In the domain {name}, the mean is {percent(abs(own))}"
+                    f" {'above' if own > 0 else 'below'} that of the nearest samples"
+                    f" ({number(figures.nearest_neighbor_mean)}), which may be a bias."
+                )
         if found.sd_estimate and found.samples.sd:
             yield (
                 f"The estimates spread {percent(found.sd_estimate / found.samples.sd)} as widely as"

@@ -15,7 +15,7 @@ from orestat.core.statistics.moments import Moments
 from orestat.services.jobs.codec import Array
 from orestat.services.jobs.estimation.result import EstimateFigures, SampleSummary, Summary
 from orestat.services.jobs.estimation.swaths import Swaths
-from orestat.services.modeling.domains import WHOLE
+from orestat.services.modeling.domains import WHOLE, in_domain
 from orestat.services.modeling.estimation.estimators import EstimationDomain, Estimators
 from orestat.services.modeling.estimation.flags import unestimated, warn_of_estimates
 from orestat.services.modeling.flagged import Flagged
@@ -23,8 +23,9 @@ from orestat.services.modeling.samples import SampleSet
 from orestat.services.runtime.notices import place, warn
 from orestat.services.specs.base import filled
 
-_MANY_BLOCKS, _MANY_SAMPLES = 1000, 500
+_LEAST_BLOCKS, _LEAST_SAMPLES = 100, 30
 """With fewer, the mean of the nearest samples is too rough to judge an estimate by."""
+_AMPLE_SAMPLES = 500
 
 
 class Declustered(NamedTuple):
@@ -134,14 +135,33 @@ def _figures(
     )
 
 
-def _compare_means(mean: float, nearest: float) -> None:
-    if abs(mean - nearest) > 0.1 * nearest:
-        detail = (
-            f"The mean estimate, {mean:.4g}, is over 10 % from that of the nearest samples,"
-            f" {nearest:.4g}. Grades may be spreading into ground that was not sampled: check the"
-            " swaths, and consider domains, search.radii or a cap."
+def notable_bias(figures: EstimateFigures) -> float | None:
+    """How far the mean estimate is from that of the nearest samples, as a share of the latter, if
+    that is over 10 % and, among few samples, more than their mean's standard error."""
+    mean, nearest, samples = figures.mean_estimate, figures.nearest_neighbor_mean, figures.samples
+    are_few = figures.estimated < _LEAST_BLOCKS or samples.count < _LEAST_SAMPLES
+    # A share of the mean says nothing of a variable that is often negative, such as a score. A
+    # few negative codes for assays below detection do not make one.
+    if are_few or mean is None or nearest is None or nearest <= max(-filled(samples.min), 0):
+        return None
+    chance = filled(samples.sd) / samples.count**0.5 if samples.count < _AMPLE_SAMPLES else 0
+    return mean / nearest - 1 if abs(mean - nearest) > max(0.1 * nearest, chance) else None
+
+
+def _warn_of_bias(figures: EstimateFigures, domain: str) -> None:
+    if bias := notable_bias(figures):
+        remedy = (
+            "search.radii, a cap or any soft boundary"
+            if domain
+            else "domains, search.radii or a cap"
         )
-        warn("mean_unlike_nearest", detail)
+        detail = (
+            f"The mean estimate{in_domain(domain)}, {figures.mean_estimate:.4g}, is"
+            f" {100 * abs(bias):.0f} % {'above' if bias > 0 else 'below'} that of the nearest"
+            f" samples, {figures.nearest_neighbor_mean:.4g}. Grades may be spreading into ground"
+            f" that was not sampled: check the swaths, and consider {remedy}."
+        )
+        warn("mean_unlike_nearest", detail, examples=[domain] if domain else [])
 
 
 def summarize(
@@ -164,9 +184,6 @@ def summarize(
             " domains, and the search."
         )
         warn("nothing_estimated", detail, sum(left.values()))
-    are_many = whole.estimated >= _MANY_BLOCKS and len(samples) >= _MANY_SAMPLES
-    if are_many and samples.values.min() >= 0:
-        _compare_means(filled(whole.mean_estimate), filled(whole.nearest_neighbor_mean))
     by_domain = {
         domain.name: _figures(
             [t.domains[code] for t in tallies], groups[code], declustered.groups[code]
@@ -174,5 +191,7 @@ def summarize(
         for code, domain in enumerate(domains)
         if domain.name != WHOLE
     }
+    for name, figures in ({WHOLE: whole} | by_domain).items():
+        _warn_of_bias(figures, name)
     along_axes = swaths.merge([tally.swaths for tally in tallies], samples)
     return Summary(**dict(whole), unestimated=left, domains=by_domain, swaths=along_axes)

@@ -6,6 +6,7 @@ import numpy as np
 
 from orestat.core.geometry.conventions import DATAMINE_AXES, angles_of, from_gslib
 from orestat.core.geometry.ellipsoid import Ellipsoid
+from orestat.core.model_choice.automatic import AutomaticFit
 from orestat.core.model_choice.selection import Evidence, alternatives, ranked
 from orestat.core.progress import KeepAlive
 from orestat.core.variography.experimental import Curve, variance_per_gamma
@@ -72,7 +73,10 @@ class Modeler:
         if not found:
             return self._nothing("The lags cannot show an anisotropy. Lengthen them.")
         best = found[0].fit.model
-        self._caution(best, [*given, *warped] if found[0].anisotropic else given)
+        thinned_to = len(evidence.values) if evidence.thinned else None
+        warn_of_weak_fit(
+            AutomaticFit(best, found[0].farthest, thinned_to), len(self._values), self._subject
+        )
         return Modeling(
             model=self._written(best),
             alternatives=[
@@ -108,22 +112,6 @@ class Modeler:
         detail = f"{self._subject} has a fitted nugget: the holes have too few pairs to show one."
         warn("nugget_not_from_holes", detail)
         return None
-
-    def _caution(self, model: Variogram, curves: Sequence[Curve]) -> None:
-        warn_of_weak_fit(model, len(self._values), self._subject)
-        farthest = max(curve.distance[curve.filled].max(initial=0) for curve in curves)
-        if model.bounded and (reach := max(model.reach().radii)) > 2 * farthest:
-            detail = (
-                f"{self._subject} has a range of {reach:.4g}, and the lags end at {farthest:.4g},"
-                " so its sill is extrapolated. Lengthen the lags, or look for a trend."
-            )
-            warn("range_beyond_lags", detail)
-        if self._evidence.thinned:
-            count = len(self._evidence.values)
-            detail = (
-                f"{self._subject} got its anisotropy and its rank from {count:,} of the samples."
-            )
-            warn("fit_thinned", detail, count)
 
     def _principal(self, reach: Ellipsoid, lags: Lags, factor: float) -> list[Principal]:
         if len(set(reach.radii)) == 1:

@@ -8,6 +8,7 @@ from orestat.core.estimation.estimator import uses_every_sample
 from orestat.core.estimation.sites import DomainSamples
 from orestat.core.progress import KeepAlive, ReportProgress
 from orestat.services.errors import Invalid, quoted
+from orestat.services.modeling.auto_variogram import FIT_WARNINGS
 from orestat.services.modeling.discretization import USUAL_SPLIT, target_split
 from orestat.services.modeling.domains import find_domain_columns
 from orestat.services.modeling.estimation.estimators import EstimationDomain, estimation_domains
@@ -15,8 +16,9 @@ from orestat.services.modeling.estimation.method import MethodContext, MethodSpe
 from orestat.services.modeling.estimation.settings import DomainSettings, EstimationSettings
 from orestat.services.modeling.inputs import Inputs
 from orestat.services.modeling.searches import shape_passes
-from orestat.services.runtime.notices import silenced, warn
+from orestat.services.runtime.notices import collecting, concerning, pass_on, warn
 from orestat.services.runtime.settings import Settings, limit
+from orestat.services.specs.base import filled
 from orestat.services.specs.search import Passes, PassSpec, build_passes, named_passes
 
 E = TypeVar("E", bound=EstimationSettings)
@@ -36,13 +38,18 @@ def check_estimation(
     spec = spec.replace(domains=given)
     domains = estimation_domains(spec, inputs, prefix)
     pooled = None
-    with suppress(Invalid), silenced():  # these are only defaults, and need not suit every domain
+    # These are only defaults, and need not suit every domain.
+    with suppress(Invalid), collecting() as of_pooled:
         pooled = check_estimation(spec.replace(domains=None), inputs, prefix, keep_alive).method
     stand_in = pooled if spec.method.is_automatic else None
     overrides = {
         domain.name: _check_domain(spec, domain, inputs, prefix, keep_alive, stand_in)
         for domain in domains
     }
+    shared = stand_in and stand_in.written_variogram
+    if shared and any(filled(own.method).written_variogram is shared for own in overrides.values()):
+        with concerning("All domains together"):
+            pass_on(notice for notice in of_pooled if notice.code in FIT_WARNINGS)
     method = spec.method.with_model_of(pooled) if pooled else spec.method
     return spec.replace(method=method, domains=given.replace(overrides=overrides))
 

@@ -13,6 +13,7 @@ from orestat.core.estimation.system import POINT
 from orestat.services.data.table import Table
 from orestat.services.errors import Invalid, quoted
 from orestat.services.modeling.auto_variogram import check_fittable, fit_automatically
+from orestat.services.modeling.domains import in_domain
 from orestat.services.modeling.estimation.method import (
     KrigingType,
     MethodContext,
@@ -74,19 +75,20 @@ class KrigingSpec(MethodSpec):
 
     def _fit(self, context: MethodContext, field: str) -> VariogramSpec | Literal["auto"]:
         own, pooled, is_2d = context.own, context.pooled, context.inputs.is_2d
-        values = self._stationary(own, is_2d)
+        values, where = self._stationary(own, is_2d), in_domain(context.domain)
+        subject = f"The variogram{where}" if where else field
         can_stand_alone = len(own) >= _LEAST_IN_DOMAIN and np.ptp(values)
         if can_stand_alone or pooled is None or pooled.type != self.type:
-            check_fittable(own.xyz, values, field)
+            check_fittable(own.xyz, values, field, f"Give a model{where} instead.")
             if (keep_alive := context.keep_alive) is None:
                 return "auto"
             return fit_automatically(
-                own.xyz, values, own.holes, is_2d, field, keep_alive=keep_alive
+                own.xyz, values, own.holes, is_2d, subject, keep_alive=keep_alive
             )
         if pooled.written_variogram is None:
             return "auto"
         detail = (
-            f"{field} is that of all domains together, so its variances may be on the wrong"
+            f"{subject} is that of all domains together, so its variances may be on the wrong"
             f" scale. The domain's samples ({len(own)}) are too few or too alike for a fit."
         )
         warn("variogram_pooled", detail, len(own))
@@ -136,8 +138,8 @@ class SimpleKriging(KrigingSpec):
             return spec
         mean = float(context.own.values.mean())
         detail = (
-            f"Simple kriging took the samples' plain mean, {mean:.6g}, which clustered drilling"
-            f" biases. Set {context.field}.mean to choose another."
+            f"Simple kriging took the samples' plain mean{in_domain(context.domain)}, {mean:.6g},"
+            f" which clustered drilling biases. Set {context.field}.mean to choose another."
         )
         warn("mean_assumed", detail)
         return spec.replace(mean=mean)

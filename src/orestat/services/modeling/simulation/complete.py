@@ -6,10 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 
+from orestat.core.model_choice.automatic import AutomaticFit, automatic_fit
 from orestat.core.progress import ReportProgress, stage
 from orestat.core.simulation.scoring import Scored, score
 from orestat.core.simulation.trends import rank_scores
-from orestat.services.modeling.auto_variogram import check_fittable, fit_automatically
+from orestat.services.modeling.auto_variogram import check_fittable, warn_of_weak_fit
 from orestat.services.modeling.declustering import with_cell
 from orestat.services.modeling.simulation.check import with_shaped_searches
 from orestat.services.modeling.simulation.inputs import SimulationDomain, SimulationInputs
@@ -21,7 +22,7 @@ from orestat.services.specs.simulation import SimulationOverride, SimulationSetu
 from orestat.services.specs.trend import CollocatedTrend
 from orestat.services.specs.variogram import VariogramSpec
 
-Fits = dict[bytes, VariogramSpec]
+Fits = dict[bytes, AutomaticFit]
 """Models by the scores that they were fitted to, for simulations that share some."""
 
 _LEAST_FOR_OWN_FIT = 30
@@ -95,11 +96,12 @@ def _fit(zones: list[Zone], scored: list[Scored], own: int, fits: Fits) -> Vario
         return VariogramSpec(nugget=1e-12).checked(is_2d, "variogram")
     if (key := samples.xyz.tobytes() + samples.values.tobytes()) not in fits:
         check_fittable(samples.xyz, samples.values, zone.domain.field("variogram"))
-        given = samples.xyz, samples.values, samples.holes
-        fits[key] = fit_automatically(*given, is_2d, field)
+        fits[key] = automatic_fit(samples.xyz, samples.values, samples.holes, is_2d=is_2d)
+    warn_of_weak_fit(fits[key], len(samples), field)
+    model = VariogramSpec.of(fits[key].model, is_2d)
     if zone.transform is None or len(scored[own].shift):
-        return fits[key]
-    return VariogramSpec.of(fits[key].build().standardized(), is_2d)
+        return model
+    return VariogramSpec.of(model.build().standardized(), is_2d)
 
 
 def _correlation(zones: list[Zone], scored: list[Scored]) -> float:
