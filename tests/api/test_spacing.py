@@ -82,7 +82,8 @@ def test_a_narrow_search_reaches_far_along_its_axis(api):
 
 def test_the_widest_spacing_of_each_category_is_named(api):
     xyz, values = scattered(300)
-    terms = {"cutoff": 1, "curve": {"dataset": api.points(xyz[:, :2], v=values), "variable": "v"}}
+    curve = {"dataset": api.points(xyz[:, :2], v=values), "variable": "v", "decluster": None}
+    terms = {"cutoff": 1, "curve": curve}
     limits = {"none": 0.01, "measured": 0.36, "indicated": 0.55, "inferred": 1}
     spec = spacing(spacings=[40, 10, 300, 20, 60], search={"radii": 100})
     job = api.run(spec | {"volume_error": terms | {"limits": limits}})

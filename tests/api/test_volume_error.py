@@ -5,7 +5,7 @@ from scipy import stats
 
 from tests import naive
 from tests.cases import model
-from tests.client import warnings
+from tests.client import shared, warnings
 from tests.twins.resources import upload_model
 
 N = 4000
@@ -75,7 +75,9 @@ def test_a_selection_narrows_both_the_curve_and_sigma(api, blocks):
 @pytest.mark.parametrize("split", [[1, 1], [5, 4]])
 def test_lognormal_samples_are_shrunk_to_blocks(api, samples, split):
     curve = {"dataset": samples, "variable": "ni", "variogram": VARIOGRAM, "size": [25, 20]}
-    found = run(api, sigma=0.15, curve=curve | {"discretization": split})["result"]
+    found = run(api, sigma=0.15, curve=curve | {"discretization": split, "decluster": None})[
+        "result"
+    ]
     support = naive.block_support((25, 20), split)
     ratio = 1 - naive.gamma(VARIOGRAM, support, support, len(support) > 1).mean() / 0.3
     mean = LOGNORMAL.mean()
@@ -102,10 +104,35 @@ def test_samples_can_be_declustered_capped_and_fitted(api):
         assert job["spec"]["curve"]["variogram"]["structures"]
         return job["result"]["ore"]
 
-    assert ore() == approx(0.75, abs=0.02)
+    assert ore() == approx(0.5, abs=0.02)
+    assert ore(decluster=None) == approx(0.75, abs=0.02)
     assert ore(decluster={"cell": 10, "origin": [0, 0]}) == approx(0.5, abs=0.01)
     assert ore(2.6, cap=2.5) == 0
-    assert ore(degree=1) == approx(stats.norm.sf(1, values.mean(), 1.25), abs=0.03)
+    assert ore(degree=1, decluster=False) == approx(stats.norm.sf(1, values.mean(), 1.25), abs=0.03)
+
+
+@pytest.mark.parametrize("kind", ["volume_error", "spacing"])
+def test_clustered_samples_give_nearly_the_ore_of_walker_lake(api, kind):
+    dataset = api.upload(shared("data/walker-lake/walker_sample.csv"))["id"]
+    curve = {"dataset": dataset, "variable": "V", "size": [10, 10]}
+    error = {"cutoff": 500, "curve": curve}
+    given = {"size": 10, "spacings": [20], "volume_error": error}
+    job = api.run({"kind": kind} | (given if kind == "spacing" else error | {"sigma": 100}))
+    assert "from 435.3 to" in warnings(job)["samples_declustered"]["detail"]
+    completed = job["spec"].get("volume_error", job["spec"])["curve"]
+    assert run(api, cutoff=500, sigma=1, curve=completed)["result"]["ore"] == approx(
+        0.162, abs=0.04
+    )
+    plain = run(api, cutoff=500, sigma=1, curve=completed | {"decluster": None})
+    assert plain["result"]["ore"] > 0.38 and plain["spec"]["curve"]["decluster"] is None
+
+
+@pytest.mark.parametrize(("size", "is_too_large"), [(5, False), (40, True)])
+def test_a_large_change_of_support_gets_a_warning(api, samples, size, is_too_large):
+    curve = {"dataset": samples, "variable": "ni", "variogram": VARIOGRAM, "size": size}
+    job = run(api, sigma=0.1, curve=curve)
+    assert (job["result"]["variance_ratio"] < 0.7) == is_too_large
+    assert list(warnings(job)) == ["support_change_too_large"] * is_too_large
 
 
 def test_a_cutoff_beyond_the_grades_is_not_passed_in_silence(api, blocks):

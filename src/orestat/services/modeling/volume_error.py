@@ -26,9 +26,14 @@ from orestat.services.runtime.settings import Settings
 from orestat.services.specs.base import filled
 from orestat.services.specs.block import edges
 from orestat.services.specs.curve import CurveSpec
+from orestat.services.specs.decluster import DeclusterSpec
 from orestat.services.specs.volume_error import IntervalSpec
 
 _USUAL_DEGREE = 60
+_LEAST_AFFINE_RATIO = 0.7
+"""The affine correction is trusted to take away no more than 30 % of the variance."""
+_NOTABLE_SHIFT = 0.05
+"""Of a standard deviation."""
 
 
 def curve_table(spec: CurveSpec, catalog: Catalog, field: str) -> Table:
@@ -95,7 +100,43 @@ def complete_curve(spec: CurveSpec, catalog: Catalog, field: str) -> CurveSpec:
             samples.xyz, samples.values, samples.holes, samples.source.is_2d, f"{field}.variogram"
         )
         spec = spec.replace(variogram=model)
-    return spec.replace(decluster=spec.decluster and with_cell(spec.decluster, samples))
+    _warn_if_support_too_large(_variance_ratio(spec, samples.table), field)
+    if spec.decluster and spec.decluster.cell == "auto":
+        spec = spec.replace(decluster=(cells := with_cell(spec.decluster, samples)))
+        _warn_of_declustering(cells, samples, field)
+    return spec
+
+
+def _variance_ratio(spec: CurveSpec, table: Table) -> float:
+    block = Block(
+        size=tuple(edges(filled(spec.size), table.is_2d)),
+        split=tuple(filled(spec.discretization)),
+        azimuth=filled(spec.azimuth),
+    )
+    return variance_ratio(fitted(spec.variogram), block.support)
+
+
+def _warn_if_support_too_large(ratio: float, field: str) -> None:
+    if ratio < _LEAST_AFFINE_RATIO:
+        detail = (
+            f"Blocks keep only {100 * ratio:.0f} % of the samples' variance, and the affine"
+            f" correction is trusted down to {100 * _LEAST_AFFINE_RATIO:.0f} %. With so large a"
+            " change of support, real blocks are less skewed than this curve, so ore and its error"
+            f" may be well off. Use smaller blocks, or take {field} from a block model."
+        )
+        warn("support_change_too_large", detail)
+
+
+def _warn_of_declustering(cells: DeclusterSpec, samples: SampleSet, field: str) -> None:
+    values = samples.values
+    mean = float(np.average(values, weights=declustering_weights(cells, samples.xyz, values)))
+    if abs(mean - values.mean()) > _NOTABLE_SHIFT * values.std():
+        detail = (
+            f"Declustering in cells of {cells.cell:g} moved the samples' mean from"
+            f" {values.mean():.4g} to {mean:.4g}. Set {field}.decluster.cell to the spacing of the"
+            f" sparse drilling if that differs, or {field}.decluster to null for equal weights."
+        )
+        warn("samples_declustered", detail, len(samples))
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,12 +152,7 @@ def open_curve(spec: CurveSpec, catalog: Catalog, field: str) -> GradeCurve:
         blocks, column = Selection(table, spec.where), filled(spec.column)
         return GradeCurve(partial(distribution_of, blocks, column, f"{field}.where"))
     samples, degree = _samples(spec, table), filled(spec.degree)
-    block = Block(
-        size=tuple(edges(filled(spec.size), table.is_2d)),
-        split=tuple(filled(spec.discretization)),
-        azimuth=filled(spec.azimuth),
-    )
-    ratio = variance_ratio(fitted(spec.variogram), block.support)
+    ratio = _variance_ratio(spec, table)
 
     def of_samples(_: ReportProgress) -> Distribution:
         weights = np.ones(len(samples))

@@ -1,8 +1,8 @@
 """Where the distribution of block grades comes from, in a spec."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from orestat.services.errors import listed
 from orestat.services.specs.base import Angle, Count, Name, Number, Spec
@@ -40,8 +40,9 @@ class CurveSpec(Spec, title="GradeCurve"):
     """Use only the blocks or samples that meet every condition."""
     cap: Number | None = None
     """Samples above this are lowered to it, in the variable's unit. Default: no cap."""
-    decluster: DeclusterSpec | None = None
-    """Weights for the samples. Default: equal ones."""
+    decluster: DeclusterSpec | None = DeclusterSpec()
+    """Weights for the samples: {cell}, or null for equal ones. Default: cell declustering, with
+    the cell "auto"."""
     variogram: VariogramChoice | None = None
     """That of the variable: a model, {job: ID} or "auto". Default: a spacing job's, or "auto"."""
     size: Size | None = None
@@ -53,6 +54,17 @@ class CurveSpec(Spec, title="GradeCurve"):
     """How many points stand for a block along each axis. Default: [8, 8, 4]."""
     degree: Annotated[Count, Field(le=200)] | None = None
     """The highest degree of the Hermite polynomials. Default: 60."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _blocks_have_no_clusters(cls, value: Any) -> Any:
+        is_of_blocks = isinstance(value, dict) and value.get("block_model")
+        return {"decluster": None} | value if is_of_blocks else value
+
+    @field_validator("decluster", mode="before")
+    @classmethod
+    def _yes_or_no(cls, value: Any) -> Any:
+        return ({} if value else None) if isinstance(value, bool) else value
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
