@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from orestat.core.arrays import Codes, Floats, Integers
+from orestat.core.arrays import Codes, Flags, Floats, Integers
 
 CATEGORIES = ("measured", "indicated", "inferred")
 MEASURED, INDICATED, INFERRED, UNCLASSIFIED = range(4)
@@ -27,6 +27,15 @@ class Blocks:
     realizations: NDArray[np.floating] | None = None
     """(blocks, realizations)"""
 
+    def log_variance(self) -> Floats:
+        """After lognormal kriging, the kriging variance of the logarithms."""
+        assert self.variance is not None
+        return np.log1p(relative(self.variance, self.estimate**2))
+
+
+def within(measure: Floats, threshold: float | Floats) -> Flags:
+    return measure <= threshold * _ROUND_OFF
+
 
 def categorize(measure: Floats, thresholds: Sequence[float] | Floats) -> Codes:
     """The first category whose threshold the measure is within. NaN is `UNCLASSIFIED`.
@@ -35,7 +44,7 @@ def categorize(measure: Floats, thresholds: Sequence[float] | Floats) -> Codes:
     """
     codes = np.full(measure.shape, UNCLASSIFIED, np.uint8)
     for code in (INFERRED, INDICATED, MEASURED):
-        codes[measure <= thresholds[code] * _ROUND_OFF] = code
+        codes[within(measure, thresholds[code])] = code
     return codes
 
 

@@ -40,6 +40,10 @@ class Block:
             self.split
         )
 
+    def divided(self, split: Sequence[int]) -> "Block":
+        """With two counts, it is flat."""
+        return replace(self, size=self.size[: len(split)], split=tuple(split))
+
     def in_world(self, xy: Floats) -> Floats:
         """(n, 2) places along the block's axes, as (n, 3) east, north and 0."""
         return transformed(np.column_stack([xy, 0 * xy[:, 0]]), grid_axes(self.azimuth).T)
@@ -133,6 +137,11 @@ def _nearest(lags: Floats, ellipsoid: Ellipsoid) -> Integers:
     return np.lexsort(((lags**2).sum(axis=1), (warped**2).sum(axis=1).round(12)))
 
 
+def square_corners(side: float, block: Block) -> Floats:
+    """(4, 3), around 0 and along the block's axes."""
+    return block.in_world(np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]]) * (side / 2))
+
+
 def square_variance(
     side: float,
     block: Block,
@@ -144,7 +153,7 @@ def square_variance(
 ) -> float:
     """The kriging variance of a block at the center of four samples on a square, or in 3-D of four
     endless holes, of whose samples `search` takes some. The square follows the block's axes."""
-    collars = block.in_world(np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]]) * (side / 2))
+    collars = square_corners(side, block)
     method = KrigingMethod(variogram=variogram, mean=0.0 if simple else None)
     heights, passes = np.zeros(1), list[Search | None]([None])
     if len(block.size) == 3:

@@ -47,16 +47,19 @@ def check_classification(
     ):
         detail = f"The target already has {quoted(spec.output)}, and it holds no categories."
         raise Invalid(f"{detail} Choose another output.", "output")
-    judged = spec.variance or spec.estimate
-    context = RuleContext(
+    context = rule_context(spec, catalog, settings)
+    rule = spec.rule.with_limits(model.length_unit, context.usual_variance)
+    return spec.replace(rule=rule.fill_in(context))
+
+
+def rule_context(spec: ClassificationSpec, catalog: Catalog, settings: Settings) -> RuleContext:
+    model, judged = catalog.block_model(spec.block_model), spec.variance or spec.estimate
+    return RuleContext(
         catalog=catalog,
         settings=settings,
-        blocks=blocks,
+        blocks=Selection(model, spec.where),
         variable=filled(spec.variable),
         estimation=EstimationRecord.of_column(model, judged) if judged else None,
-    )
-    return spec.replace(
-        rule=spec.rule.with_limits(model.length_unit, context.sill).fill_in(context)
     )
 
 

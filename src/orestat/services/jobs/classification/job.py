@@ -2,25 +2,27 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from orestat.core.arrays import Codes
 from orestat.core.geometry.grid import Grid
 from orestat.core.progress import ReportProgress
-from orestat.core.resources.categories import CATEGORIES, UNCLASSIFIED, Blocks, categorize
-from orestat.core.resources.distances import Drilling
+from orestat.core.resources.categories import CATEGORIES, UNCLASSIFIED
 from orestat.core.resources.patterns import Block
 from orestat.core.series import NO_LABEL, Series
 from orestat.services.data.geometry import Span
-from orestat.services.data.selection import Chunk
 from orestat.services.data.siblings import run_length
 from orestat.services.data.wildcards import realization_columns
 from orestat.services.data.writer import ColumnWriter, scratch_column
-from orestat.services.jobs.classification.check import category_writer, check_classification
+from orestat.services.jobs.classification.check import (
+    category_writer,
+    check_classification,
+    rule_context,
+)
+from orestat.services.jobs.classification.judge import Judge
 from orestat.services.jobs.classification.result import (
     ClassificationResult,
     ClassificationSummary,
@@ -30,28 +32,25 @@ from orestat.services.jobs.classification.smoothing import Slab, slabs, smooth_s
 from orestat.services.jobs.classification.spec import ClassificationSpec
 from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan, of_type
 from orestat.services.modeling.division import divide
-from orestat.services.modeling.domains import WHOLE, PerDomain
+from orestat.services.modeling.domains import WHOLE, PerDomain, in_domain
 from orestat.services.modeling.results import nullable
-from orestat.services.modeling.rules.rule import RuleSpec, ThresholdBasis
+from orestat.services.modeling.rules.rule import ThresholdBasis
+from orestat.services.modeling.rules.square import SquareRule, warn_of_saturation
 from orestat.services.modeling.volume_error import distribution_of
 from orestat.services.runtime.notices import counted, warn
 from orestat.services.specs.base import filled
 
-_UNSMOOTHED = "\tunsmoothed"
-"""A scratch column, under a name that no user can give."""
+_UNSMOOTHED, _BEST = "\tunsmoothed", "\tbest"
+"""Scratch columns, under names that no user can give."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class ResolvedClassification:
     name: str
     writer: ColumnWriter
-    rules: PerDomain[RuleSpec]
+    judge: Judge
+    block: Block
     quantity: str
-    drilling: Drilling | None
-    grades: list[str]
-    """The column of estimates, or the realizations."""
-    is_simulated: bool
-    variance: str | None
     smoothing: int | None
     """The reach of the median, which may be 0."""
 
@@ -61,7 +60,8 @@ class ResolvedClassification:
 
     @property
     def spans(self) -> list[Span]:
-        seconds = 1e-7 + 1e-6 * bool(self.drilling) + 3e-8 * len(self.grades) * self.is_simulated
+        judge = self.judge
+        seconds = 1e-7 + 3e-6 * bool(judge.drilling) + 3e-8 * len(judge.grades) * judge.is_simulated
         return divide(self.writer.target.table.rows, seconds)
 
     @property
@@ -107,49 +107,59 @@ class Classification(JobKind[ClassificationSpec, ResolvedClassification, Part, T
             grades = realization_columns(model, f"{spec.variable}_r*", "variable")
         else:
             grades = [filled(spec.estimate)]
-        return ResolvedClassification(
-            name=spec.name or f"{model.name} classified",
-            writer=category_writer(spec, model),
+        context = rule_context(spec, self.catalog, self.settings)
+        is_by_variance_alone = spec.variance and not isinstance(spec.rule, SquareRule)
+        judge = Judge(
             rules=spec.rule.by_domain(),
-            quantity=spec.rule.quantity,
-            drilling=spec.rule.drilling(self.catalog, model),
+            drilling=spec.rule.drilling(context),
+            block_variances=context.block_variances() if is_by_variance_alone else PerDomain({}),
             grades=grades,
             is_simulated=is_simulated,
             variance=spec.variance,
+        )
+        return ResolvedClassification(
+            name=spec.name or f"{model.name} classified",
+            writer=category_writer(spec, model),
+            judge=judge,
+            block=context.block,
+            quantity=spec.rule.quantity,
             smoothing=0 if spec.smooth is True else spec.smooth or None,
         )
 
     def plan(self, job: ResolvedClassification) -> Plan[Part]:
-        scratch = [scratch_column(_UNSMOOTHED, np.uint8)] if job.slabs else []
+        scratch = [scratch_column(name, np.uint8) for name in (_UNSMOOTHED, _BEST) if job.slabs]
         columns = [*job.writer.columns.values(), *scratch]
         return Plan([FindThresholds()], columns, later=len(job.spans) + len(job.slabs))
 
     def run_part(
         self, job: ResolvedClassification, part: Part, report_progress: ReportProgress
     ) -> Output[Tally]:
-        blocks, counts = job.writer.target, Counter[str]()
+        blocks, judge = job.writer.target, job.judge
+        estimates = partial(distribution_of, blocks, judge.grades[0], "where", report_progress)
+        basis = ThresholdBasis(job.block, estimates, has_drilling=judge.drilling is not None)
         if isinstance(part, FindThresholds):
-            grid = job.grid
-            block = Block(size=grid.size, split=(1,) * grid.dimensions, azimuth=grid.azimuth)
-            basis = ThresholdBasis(
-                block, partial(distribution_of, blocks, job.grades[0], "where", report_progress)
-            )
-            found = job.rules.map(lambda rule: rule.thresholds(basis))
+            for name, rule in judge.rules.by_name.items():
+                if saturated := rule.saturated(basis):
+                    warn_of_saturation(saturated, in_domain(name), has_drilling=basis.has_drilling)
+            found = judge.rules.map(lambda rule: rule.thresholds(basis))
             return Output(FoundThresholds(dict(found.by_name)))
         if isinstance(part, Slab):
-            read = partial(self.catalog.draft, _UNSMOOTHED)
+            read, start = partial(self.catalog.draft, _UNSMOOTHED), part.first_block(job.grid)
             before, after = smooth_slab(part, job.grid, filled(job.smoothing), read)
-            counts.update(
+            after = np.maximum(after, self.catalog.draft(_BEST, Span(start, start + len(after))))
+            moved = Counter(
                 upgraded=int((after < before).sum()), downgraded=int((after > before).sum())
             )
-            return _final(job, after, part.first_block(job.grid), counts)
-        chunks = blocks.chunks(part.span, run_length(len(job.grades)), report_progress)
-        codes = np.concatenate([_classify(job, chunk, part.thresholds, counts) for chunk in chunks])
+            return _final(job, after, start, moved)
+        chunks = blocks.chunks(part.span, run_length(len(judge.grades)), report_progress)
+        verdicts = [judge.classify(chunk, basis, part.thresholds.by_domain) for chunk in chunks]
+        codes = np.concatenate([verdict.codes for verdict in verdicts])
+        counts = sum((verdict.counts for verdict in verdicts), Counter[str]())
         if job.smoothing is None:
             return _final(job, codes, part.span.start, counts)
-        return Output(
-            BlockCounts(counts, is_final=False), {_UNSMOOTHED: Series(codes)}, part.span.start
-        )
+        best = np.concatenate([verdict.best for verdict in verdicts])
+        scratch = {_UNSMOOTHED: Series(codes), _BEST: Series(best)}
+        return Output(BlockCounts(counts, is_final=False), scratch, part.span.start)
 
     def finish(self, job: ResolvedClassification, tallies: Sequence[Tally]) -> Outcome | Plan[Part]:
         (thresholds,), pieces = of_type(FoundThresholds, tallies), of_type(BlockCounts, tallies)
@@ -176,43 +186,8 @@ class Classification(JobKind[ClassificationSpec, ResolvedClassification, Part, T
         return Outcome(result, table)
 
     def memory(self, job: ResolvedClassification) -> int:
-        return 200 * len(job.drilling.xyz) if job.drilling else 0
-
-
-def _read(job: ResolvedClassification, chunk: Chunk) -> dict[str, Any]:
-    """The fields of `Blocks` that the rule needs."""
-    if job.is_simulated:
-        realizations = np.column_stack([chunk.read(name).values for name in job.grades])
-        return {"estimate": np.fmax.reduce(realizations, axis=1), "realizations": realizations}
-    found = {"estimate": chunk.numbers(job.grades[0])}
-    if job.variance:
-        found["variance"] = chunk.numbers(job.variance)
-    if job.drilling:
-        is_2d = job.grid.layers == 1 and not job.drilling.xyz[:, 2].any()
-        found["xyz"] = replace(chunk, is_2d=is_2d).xyz
-    return found
-
-
-def _classify(
-    job: ResolvedClassification, chunk: Chunk, thresholds: FoundThresholds, counts: Counter[str]
-) -> Codes:
-    given, names, domains = _read(job, chunk), list(job.rules.by_name), job.rules.codes(chunk)
-    if WHOLE in names:
-        domains[domains < 0] = names.index(WHOLE)
-    known = chunk.selected & ~np.isnan(given["estimate"])
-    codes, measure = np.full(len(chunk), UNCLASSIFIED, np.uint8), np.full(len(chunk), np.nan)
-    for code, (name, rule) in enumerate(job.rules.by_name.items()):
-        if (rows := known & (domains == code)).any():
-            blocks = Blocks(**{field: values[rows] for field, values in given.items()})
-            measure[rows] = rule.measure(blocks, job.drilling)
-            codes[rows] = categorize(measure[rows], thresholds.by_domain[name])
-    counts.update(
-        not_selected=int((~chunk.selected).sum()),
-        unestimated=int((chunk.selected & ~known).sum()),
-        unclassified=int((known & (codes == UNCLASSIFIED)).sum()),
-        unmeasured=int((known & np.isnan(measure)).sum()),
-    )
-    return codes
+        drilling = job.judge.drilling
+        return 400 * sum(len(own.xyz) for own in drilling.domains) if drilling else 0
 
 
 def _final(
@@ -233,10 +208,17 @@ def _warn(job: ResolvedClassification, counts: Counter[str]) -> None:
             " variance, a second realization, or a domain with a variogram."
         )
         warn("blocks_without_measure", detail, count)
+    if count := counts["uninformed"]:
+        detail = (
+            f"The limits are saturated: they admit {counted(count, 'block')} to measured or"
+            " indicated of which kriging has learned next to nothing, as happens at any distance"
+            " from the drilling. Lower them, or use the square rule."
+        )
+        warn("threshold_saturated", detail, count)
     if not any(counts[name] for name in CATEGORIES):
         detail = "No block got a category. Check where, and the limit for inferred."
         warn("nothing_classified", detail, job.writer.target.table.rows)
-    if job.is_simulated and (realizations := len(job.grades)) < 20:
+    if job.judge.is_simulated and (realizations := len(job.judge.grades)) < 20:
         detail = (
             f"{realizations} realizations understate a block's spread, which flatters its"
             " category. Simulate 50 or more."

@@ -41,6 +41,11 @@ class ClassificationReport(Report[ClassificationSpec, ClassificationResult]):
                 f"By the {plain(self.spec.rule.type)} rule, the {plain(result.measure)} is at most"
                 f" {most}."
             )
+        if found.held_back:
+            yield (
+                f"The variance alone would put {counted(found.held_back, 'block')} higher, which"
+                " the holes do not surround as closely as the square."
+            )
         if found.upgraded or found.downgraded:
             yield (
                 f"Smoothing moved {counted(found.upgraded, 'block')} up and {found.downgraded:,}"
@@ -48,7 +53,7 @@ class ClassificationReport(Report[ClassificationSpec, ClassificationResult]):
             )
 
     def sheets(self) -> Iterator[Sheet]:
-        counts = self.result.summary.model_dump(exclude={"upgraded", "downgraded"})
+        counts = self.result.summary.model_dump(exclude={"upgraded", "downgraded", "held_back"})
         yield Sheet("Blocks", ("Category", "Blocks"), [(plain(k), n) for k, n in counts.items()])
         yield Sheet(
             f"The most {plain(self.result.measure)} in each domain",

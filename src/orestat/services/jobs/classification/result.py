@@ -35,6 +35,8 @@ class ClassificationSummary(Result):
     """How many the smoothing moved to a surer category."""
     downgraded: int
     """How many it moved to a less sure one."""
+    held_back: int = 0
+    """How many have the variance for a surer category of the square rule, but not the drilling."""
 
 
 class ClassificationResult(Result):

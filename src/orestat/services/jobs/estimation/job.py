@@ -160,6 +160,7 @@ def _writer(spec: EstimationSpec, inputs: Inputs) -> ColumnWriter:
         where=spec.where,
         discretization=split[:2] if inputs.samples.table.is_2d else split,
         replaced=spec.target.where if spec.overwrite else {},
+        unfold=spec.unfold,
     ).as_settings()
 
     def column(suffix: str, role: Role = "diagnostic", **more: Any) -> NewColumn:

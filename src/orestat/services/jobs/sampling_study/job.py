@@ -7,6 +7,7 @@ import numpy as np
 
 from orestat.core.arrays import Floats
 from orestat.core.progress import ReportProgress
+from orestat.core.resources.categories import CATEGORIES
 from orestat.core.series import Series
 from orestat.services.data.names import AXES
 from orestat.services.data.writer import NewTable
@@ -16,6 +17,7 @@ from orestat.services.jobs.sampling_study.result import Profit, SamplingStudyRes
 from orestat.services.jobs.sampling_study.spec import SamplingStudySpec
 from orestat.services.jobs.sampling_study.trial import Scores, StudyArea, Trial
 from orestat.services.jobs.sampling_study.truth import Truths
+from orestat.services.modeling.rules.square import warn_of_saturation
 from orestat.services.runtime.notices import counted, silenced, warn
 from orestat.services.runtime.store.tables import Heading
 from orestat.services.specs.base import filled
@@ -29,6 +31,7 @@ class Repeat:
 @dataclass(frozen=True, slots=True)
 class RepeatScores:
     cases: list[Scores]
+    saturated: list[str]
 
 
 class SamplingStudy(JobKind[SamplingStudySpec, StudyArea, Repeat, RepeatScores]):
@@ -52,7 +55,8 @@ class SamplingStudy(JobKind[SamplingStudySpec, StudyArea, Repeat, RepeatScores])
         self, job: StudyArea, part: Repeat, report_progress: ReportProgress
     ) -> Output[RepeatScores]:
         with silenced():  # each trial fits and shapes for itself
-            return Output(RepeatScores(Trial(job, part.number, report_progress).run()))
+            trial = Trial(job, part.number, report_progress)
+            return Output(RepeatScores(trial.run(), sorted(trial.saturated)))
 
     def finish(self, job: StudyArea, tallies: Sequence[RepeatScores]) -> Outcome:
         spec, truths = job.spec, job.truths
@@ -69,6 +73,10 @@ class SamplingStudy(JobKind[SamplingStudySpec, StudyArea, Repeat, RepeatScores])
         )
         errors = np.array([np.inf if row.rmse is None else row.rmse for row in rows])
         _warn(filled(spec.cutoff), scores)
+        if saturated := [repeat.saturated for repeat in tallies if repeat.saturated]:
+            names = [name for name in CATEGORIES if any(name in own for own in saturated)]
+            repeats = counted(len(tallies), "repeat")
+            warn_of_saturation(names, f" in {len(saturated):,} of {repeats}")
         table = _table(job, cases, scores)
         result = SamplingStudyResult(
             dataset=table.heading.id,

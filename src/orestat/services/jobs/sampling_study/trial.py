@@ -132,6 +132,8 @@ class Trial:
             report_progress,
         )
         self._xyz, self._done = area.truths.xyz, 0.0
+        self.saturated = set[str]()
+        """The categories whose threshold was saturated in any of its estimates."""
         self._truth = area.truths.draw(repeat, lambda _: report_progress(0))
         if np.isnan(self._truth).any():
             detail = "A truth has unsimulated nodes. Let the trend keep the closest candidate."
@@ -198,8 +200,11 @@ class Trial:
         if not known.any():
             return np.full(len(known), UNCLASSIFIED, np.uint8)
         estimates = partial(Distribution.of, [blocks.estimate[known]])
-        thresholds = rule.thresholds(ThresholdBasis(self._area.block, estimates, variogram))
-        return categorize(np.where(known, rule.measure(blocks, drilling), np.nan), thresholds)
+        basis = ThresholdBasis(self._area.block, estimates, variogram)
+        self.saturated.update(rule.saturated(basis))
+        measure = np.where(known, rule.measure(blocks, drilling), np.nan)
+        best = rule.best_categories(basis, self._xyz, drilling)
+        return np.maximum(categorize(measure, rule.thresholds(basis)), best)
 
     def _score(self, sampled: Integers) -> Scores:
         spec, truth, tonnes = self._spec, self._truth, self._area.block_tonnes

@@ -12,6 +12,7 @@ from orestat.services.modeling.estimation.methods import AnyMethod
 from orestat.services.specs.base import Number, Spec
 from orestat.services.specs.domains import DomainsSpec
 from orestat.services.specs.search import Passes, PassSpec
+from orestat.services.specs.unfold import UnfoldSpec
 from orestat.services.specs.where import Where
 
 
@@ -75,6 +76,7 @@ class EstimationRecord(EstimationSettings):
     """Two counts if the samples were 2-D."""
     replaced: Where
     """If the estimation replaced only some of an older column's values, which."""
+    unfold: UnfoldSpec | None = None
 
     def as_settings(self) -> dict[str, Any]:
         return {"estimation": self.model_dump(mode="json")}

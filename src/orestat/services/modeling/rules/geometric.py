@@ -9,30 +9,15 @@ from pydantic import Field
 from orestat.core.arrays import Floats
 from orestat.core.resources.categories import Blocks
 from orestat.core.resources.distances import SPACING_FACTOR, SPACING_HOLES, Drilling
-from orestat.services.data.catalog import Catalog
-from orestat.services.data.conditions import check_where
-from orestat.services.data.names import AXES
-from orestat.services.data.selection import Selection
-from orestat.services.data.table import Table
-from orestat.services.errors import Invalid, within
-from orestat.services.modeling.rules.rule import RuleContext, RuleSpec
-from orestat.services.modeling.samples import find_variable, load_samples
-from orestat.services.runtime.notices import counted, silenced, warn
-from orestat.services.specs.base import Count, Length, Name, filled
-from orestat.services.specs.references import TableId
-from orestat.services.specs.where import Where
+from orestat.services.errors import Invalid
+from orestat.services.modeling.domains import WHOLE, PerDomain
+from orestat.services.modeling.rules.drilled import DrilledRule, drilling_of
+from orestat.services.modeling.rules.rule import DrillingByDomain, RuleContext
+from orestat.services.runtime.notices import counted, warn
+from orestat.services.specs.base import Count, Length, filled
 
 
-class GeometricRule(RuleSpec):
-    dataset: TableId | None = None
-    """The id of the samples. Default: those of the estimation that made the blocks."""
-    variable: Name | None = None
-    """Count only the samples that have a value in this column. Default: the classified variable,
-    if the dataset has it."""
-    where: Where | None = None
-    """Count only the samples that meet every condition. Default: as the estimation did, if
-    `dataset` is left out."""
-
+class GeometricRule(DrilledRule):
     needs = "xyz"
 
     @property
@@ -40,20 +25,15 @@ class GeometricRule(RuleSpec):
     def holes_needed(self) -> int: ...
 
     def fill_in(self, context: RuleContext) -> Self:
-        rule, model = self._with_dataset(context), context.blocks.table
-        table = context.catalog.dataset(filled(rule.dataset), "rule.dataset")
-        table.check_unit(model, "rule.dataset")
-        if table.is_2d and model.blocks.grid.layers > 1:
-            raise Invalid(
-                "The samples are 2-D and the blocks are 3-D. Name others.", "rule.dataset"
+        rule = self._with_dataset(context).with_stored_names(context)
+        drilling = drilling_of(rule.samples(context))
+        if drilling.holes_assumed and self.holes_needed > 1:
+            detail = (
+                "The dataset names no holes, so samples with the same x and y were taken for one."
+                " An inclined hole then passes for many: upload it with options.columns.hole."
             )
-        alike = (name for name in table.columns if name.casefold() == context.variable.casefold())
-        with within("rule"):
-            named = rule.variable or next(alike, None)
-            variable = find_variable(table, named) if named else None
-            where = check_where(rule.where or {}, table, "where")
-            rule = rule.replace(variable=None if variable in AXES else variable, where=where)
-            holes = len(np.unique(filled(rule.drilling(context.catalog, model).holes)))
+            warn("holes_assumed", detail)
+        holes = len(np.unique(filled(drilling.holes)))
         if holes < self.holes_needed:
             detail = f"The samples are in only {counted(holes, 'hole')}, and this rule takes"
             raise Invalid(f"{detail} {self.holes_needed}. Use the distance to one.", "rule")
@@ -72,21 +52,9 @@ class GeometricRule(RuleSpec):
             where=record.where if self.where is None else self.where,
         )
 
-    def drilling(self, catalog: Catalog, model: Table) -> Drilling:
-        table = catalog.dataset(filled(self.dataset), "rule.dataset")
-        source = Selection(table, self.where or {}, model.is_2d or table.is_2d)
-        with silenced():
-            samples = load_samples(source, [self.variable] if self.variable else [])
-        if samples.holes is not None:
-            return Drilling(xyz=samples.xyz, holes=samples.holes)
-        if self.holes_needed > 1 and not source.is_2d:
-            detail = (
-                "The dataset names no holes, so samples with the same x and y were taken for one."
-                " An inclined hole then passes for many: upload it with options.columns.hole."
-            )
-            warn("holes_assumed", detail)
-        holes = np.unique(samples.xyz[:, :2], axis=0, return_inverse=True)[1]
-        return Drilling(xyz=samples.xyz, holes=holes)
+    def drilling(self, context: RuleContext) -> DrillingByDomain:
+        samples = self.samples(context)
+        return DrillingByDomain(PerDomain({WHOLE: drilling_of(samples)}), samples.source.is_2d)
 
 
 class DistanceRule(GeometricRule):
@@ -111,7 +79,6 @@ class DistanceRule(GeometricRule):
         return self.holes
 
     def measure(self, blocks: Blocks, drilling: Drilling | None = None) -> Floats:
-
         return filled(drilling).distance(filled(blocks.xyz), self.holes)
 
 
@@ -136,5 +103,4 @@ class SpacingRule(GeometricRule):
         return SPACING_HOLES
 
     def measure(self, blocks: Blocks, drilling: Drilling | None = None) -> Floats:
-
         return SPACING_FACTOR * filled(drilling).distance(filled(blocks.xyz), SPACING_HOLES)

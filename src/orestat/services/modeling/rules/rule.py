@@ -5,25 +5,28 @@ A new one is a subclass of `RuleSpec`, listed in `rules.py`.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
-from orestat.core.arrays import Floats
+from orestat.core.arrays import Codes, Floats
 from orestat.core.geometry.units import METERS
 from orestat.core.resources.categories import (
     CATEGORIES,
+    MEASURED,
     Blocks,
 )
 from orestat.core.resources.distances import Drilling
 from orestat.core.resources.distribution import Distribution
 from orestat.core.resources.patterns import Block
+from orestat.core.resources.squares import block_variance
 from orestat.core.variography.model import Variogram
 from orestat.services.data.catalog import Catalog
-from orestat.services.data.selection import Selection
-from orestat.services.data.table import Table
+from orestat.services.data.selection import Chunk, Selection
+from orestat.services.data.surfaces import Heights
 from orestat.services.errors import Invalid
 from orestat.services.modeling.domains import WHOLE, PerDomain
 from orestat.services.modeling.estimation.settings import EstimationRecord
@@ -32,6 +35,11 @@ from orestat.services.runtime.settings import Settings
 from orestat.services.specs.base import Spec, filled
 
 Limit = Annotated[float, Field(strict=True, ge=0, le=1e40)]
+
+
+class BlockVariance(NamedTuple):
+    variance: float
+    is_logarithmic: bool
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -53,9 +61,40 @@ class RuleContext:
             return None
         return model.sill if (model := record.method.model) else None
 
-    def warn_if_estimated_in_parts(self, inherited: str) -> None:
+    @property
+    def block(self) -> Block:
+        """One of the model's, undivided."""
+        grid = self.blocks.table.blocks.grid
+        return Block(size=grid.size, split=(1,) * grid.dimensions, azimuth=grid.azimuth)
+
+    def block_variances(self) -> PerDomain[BlockVariance]:
+        """For each domain that was kriged."""
+        if (record := self.estimation) is None:
+            return PerDomain({})
+        block, domains = self.block.divided(record.discretization), record.domains
+        methods = dict(zip(domains.overrides if domains else [WHOLE], record.methods, strict=False))
+        variances = {
+            name: BlockVariance(block_variance(model, block), method.is_logarithmic)
+            for name, method in methods.items()
+            if method.kriging_type and (model := method.model)
+        }
+        return PerDomain(variances, domains.target_column if domains else None)
+
+    @property
+    def usual_variance(self) -> float | None:
+        """What default limits on the kriging variance are shares of: the sill, unless blocks vary
+        so much less than points that one far from any sample would meet them."""
+        if (sill := self.sill) is None:
+            return None
+        return min([sill, *(1.5 * own.variance for own in self.block_variances())])
+
+    @property
+    def is_estimated_in_parts(self) -> bool:
         replaced = self.estimation.replaced if self.estimation else {}
-        if replaced and replaced != self.blocks.where:
+        return bool(replaced) and replaced != self.blocks.where
+
+    def warn_if_estimated_in_parts(self, inherited: str) -> None:
+        if self.is_estimated_in_parts:
             detail = (
                 f"The {inherited} is that of the last estimation, which replaced only some blocks."
                 " If others were estimated differently, classify each part with where and"
@@ -72,6 +111,20 @@ class ThresholdBasis:
     estimates: Callable[[], Distribution]
     variogram: Variogram | None = None
     """For blocks that were kriged on the spot, as `block` is divided."""
+    has_drilling: bool = True
+    """Whether a rule that asks for the samples gets them."""
+
+
+@dataclass(frozen=True, slots=True)
+class DrillingByDomain:
+    domains: PerDomain[Drilling]
+    is_2d: bool
+    heights: Heights | None = None
+
+    def locate(self, chunk: Chunk) -> Floats:
+        """The blocks' centroids, as the samples are placed. z is NaN beyond any surface."""
+        xyz = replace(chunk, is_2d=self.is_2d).xyz
+        return np.column_stack([xyz[:, :2], self.heights(xyz)]) if self.heights else xyz
 
 
 class RuleSpec(Spec):
@@ -99,7 +152,7 @@ class RuleSpec(Spec):
         return self
 
     def with_limits(self, length_unit: str, sill: float | None, field: str = "rule") -> Self:
-        """With limits for measured and indicated. `sill` is the variogram's, if there is one."""
+        """With limits for measured and indicated. Those of a variance are shares of `sill`."""
         if self.measured is not None and self.indicated is not None:
             return self
         if self.measured is not None:
@@ -137,13 +190,21 @@ class RuleSpec(Spec):
         """The rule as it is in each domain. `WHOLE` stands for the blocks in no other."""
         return PerDomain({WHOLE: self})
 
-    def drilling(self, catalog: Catalog, model: Table) -> Drilling | None:
-        """The samples that `measure` needs."""
+    def drilling(self, context: RuleContext) -> DrillingByDomain | None:
+        """The samples that `measure` or `best_categories` needs."""
         return None
 
     def thresholds(self, basis: ThresholdBasis) -> list[float]:
         """The most of the measure that each of `CATEGORIES` allows."""
         return self.limits
+
+    def saturated(self, basis: ThresholdBasis) -> list[str]:
+        """The categories whose threshold is so high that it says nothing of the drilling."""
+        return []
+
+    def best_categories(self, basis: ThresholdBasis, xyz: Floats, drilling: Drilling) -> Codes:
+        """The surest that each block may have, whatever its measure and its neighbors."""
+        return np.full(len(xyz), MEASURED, np.uint8)
 
     def measure(self, blocks: Blocks, drilling: Drilling | None = None) -> Floats:
         return filled(blocks.variance)

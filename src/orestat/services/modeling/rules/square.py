@@ -1,29 +1,30 @@
 """Classifying blocks by whether they are known as well as on a square pattern of holes."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-import numpy as np
-
-from orestat.core.arrays import Floats
+from orestat.core.arrays import Codes, Floats
 from orestat.core.geometry.duplicates import sample_spacing
-from orestat.core.resources.categories import Blocks, relative
+from orestat.core.resources.categories import CATEGORIES, INFERRED, Blocks
 from orestat.core.resources.distances import Drilling
-from orestat.core.resources.patterns import square_variance
+from orestat.core.resources.patterns import Block, square_variance
+from orestat.core.resources.squares import SATURATION, best_categories, block_variance
+from orestat.core.variography.model import Variogram
 from orestat.services.errors import Invalid, NotFound
 from orestat.services.modeling.discretization import block_split
 from orestat.services.modeling.domains import WHOLE, PerDomain
 from orestat.services.modeling.estimation.method import KrigingType, MethodSpec
-from orestat.services.modeling.inputs import select_samples
-from orestat.services.modeling.rules.rule import RuleContext, RuleSpec, ThresholdBasis
+from orestat.services.modeling.rules.drilled import DrilledRule
+from orestat.services.modeling.rules.informing import informing_samples
+from orestat.services.modeling.rules.rule import DrillingByDomain, RuleContext, ThresholdBasis
 from orestat.services.modeling.searches import shape_search
 from orestat.services.modeling.variograms import fitted, resolve_variogram
 from orestat.services.runtime.notices import silenced, warn
-from orestat.services.specs.base import Length, Name, Spec, either, filled
+from orestat.services.specs.base import Label, Length, Name, Spec, either, filled
 from orestat.services.specs.block import Split
 from orestat.services.specs.search import Passes, PassSpec, named_passes
 from orestat.services.specs.variogram import VariogramChoice
@@ -65,12 +66,13 @@ class SquareDomains(Spec):
 
     column: Name
     """The column of the block model that names them."""
-    overrides: dict[Name, SquareSettings] = {}
+    overrides: dict[Label, SquareSettings] = {}
     """The settings of each. Whatever is left out is the rule's."""
 
 
-class SquareRule(SquareSettings, RuleSpec):
-    """A block's kriging variance is at most that of a block at the center of a drilled square."""
+class SquareRule(SquareSettings, DrilledRule):
+    """A block is as well known, and as near to the drilling, as one at the center of a drilled
+    square."""
 
     type: Literal["square"] = "square"
     """The default rule."""
@@ -86,7 +88,7 @@ class SquareRule(SquareSettings, RuleSpec):
     [4, 4, 2]."""
     sample_length: Length | None = None
     """In 3-D, the distance between samples down the four holes, in the model's length unit.
-    Default: the median in the estimation's holes, or else a block's height."""
+    Default: the median in the real holes, or else a block's height."""
     domains: SquareDomains | None = None
     """Default: those of the estimation, unless `variogram` is given."""
 
@@ -101,8 +103,10 @@ class SquareRule(SquareSettings, RuleSpec):
         split = block_split(rule.discretization, is_2d, context.settings, "rule.discretization")
         if is_2d and rule.sample_length:
             raise Invalid("A 2-D model has no holes to sample. Remove it.", "rule.sample_length")
-        length = None if is_2d else rule.sample_length or _sample_length(context)
+        rule = rule._with_samples(context)
+        length = None if is_2d else rule.sample_length or rule._sample_length(context)
         rule = rule.replace(discretization=split, sample_length=length)
+        rule.drilling(context)  # for its warnings, and to count any surface among the inputs
         checked = partial(rule._checked, context, is_2d)
         if (domains := rule.domains) is None or not domains.overrides:
             return rule.replace(domains=None, **dict(checked(rule, "rule")))
@@ -114,6 +118,36 @@ class SquareRule(SquareSettings, RuleSpec):
         if rule.variogram != "auto":
             rule = rule.replace(**dict(checked(rule, "rule")))
         return rule.replace(domains=SquareDomains(column=column, overrides=overrides))
+
+    def _with_samples(self, context: RuleContext) -> Self:
+        rule, record = self, context.estimation
+        if record and not self.dataset:
+            # The last estimation's selection says nothing of the blocks that it left alone.
+            where = {} if context.is_estimated_in_parts else record.where
+            with suppress(NotFound):
+                rule = self.replace(
+                    dataset=context.catalog.dataset(record.dataset).id,
+                    variable=self.variable or record.variable,
+                    where=where if self.where is None else self.where,
+                )
+        if rule.dataset:
+            return rule.with_stored_names(context)
+        if rule.variable or rule.where:
+            detail = "The samples of these blocks are not known, or were deleted. Name them."
+            raise Invalid(detail, "rule.dataset")
+        detail = (
+            "The samples of these blocks are not known, or were deleted, so only the variance was"
+            " judged, and a block may be far from the drilling. Name them in rule.dataset."
+        )
+        warn("distance_not_checked", detail)
+        return rule
+
+    def _sample_length(self, context: RuleContext) -> float:
+        if self.dataset and (spacing := sample_spacing(self.samples(context).xyz, negligible=1e-6)):
+            return float(f"{spacing:.4g}")
+        detail = "Took samples to be as long as a block is high. Set rule.sample_length."
+        warn("sample_length_assumed", detail)
+        return context.blocks.table.blocks.grid.size[2]
 
     def _inheriting(self, context: RuleContext) -> Self:
         """With what it leaves to the estimation that made the blocks."""
@@ -172,12 +206,19 @@ class SquareRule(SquareSettings, RuleSpec):
         elsewhere = {} if self.variogram == "auto" else {WHOLE: self}
         return PerDomain(elsewhere | rules, self.domains.column)
 
-    def thresholds(self, basis: ThresholdBasis) -> list[float]:
-        block, variogram = basis.block, basis.variogram
-        if variogram is None:
-            split, variogram = tuple(filled(self.discretization)), fitted(self.variogram)
-            block = replace(block, size=block.size[: len(split)], split=split)
-        given, search = self.search or PassSpec(), None
+    def drilling(self, context: RuleContext) -> DrillingByDomain | None:
+        if not self.dataset:
+            return None
+        samples = self.samples(context, is_2d=len(filled(self.discretization)) == 2)
+        return informing_samples(samples, context, self.domains.column if self.domains else None)
+
+    def _kriged(self, basis: ThresholdBasis) -> tuple[Block, Variogram]:
+        if basis.variogram:
+            return basis.block, basis.variogram
+        return basis.block.divided(filled(self.discretization)), fitted(self.variogram)
+
+    def _variances(self, basis: ThresholdBasis) -> list[float]:
+        (block, variogram), given, search = self._kriged(basis), self.search or PassSpec(), None
         if given != "all":
             with silenced():
                 search = shape_search(given, variogram, len(block.size) == 2).build()
@@ -192,22 +233,51 @@ class SquareRule(SquareSettings, RuleSpec):
         # Holes inside a large block can tell more about it as they move apart.
         return list(accumulate(variances, max))
 
+    def _left(self, basis: ThresholdBasis) -> list[float]:
+        """The share of a block's variance that each of the two surer thresholds is."""
+        block, variogram = self._kriged(basis)
+        whole = block_variance(variogram, block)
+        return [v / whole if whole else math.inf for v in self._variances(basis)[:INFERRED]]
+
+    def saturated(self, basis: ThresholdBasis) -> list[str]:
+        return [CATEGORIES[n] for n, left in enumerate(self._left(basis)) if left >= SATURATION]
+
+    def thresholds(self, basis: ThresholdBasis) -> list[float]:
+        variances = self._variances(basis)
+        if basis.has_drilling:
+            return variances
+        # Nothing else could keep far blocks out of a saturated category, so none gets it.
+        lost = self.saturated(basis)
+        kept = (0.0 if n in lost else v for n, v in zip(CATEGORIES, variances, strict=True))
+        return list(accumulate(kept, max))
+
     def measure(self, blocks: Blocks, drilling: Drilling | None = None) -> Floats:
-        variance = super().measure(blocks)
-        if (self.kriging or "").endswith("lognormal"):
-            return np.log1p(relative(variance, blocks.estimate**2))
-        return variance
+        is_logarithmic = (self.kriging or "").endswith("lognormal")
+        return blocks.log_variance() if is_logarithmic else super().measure(blocks)
+
+    def best_categories(self, basis: ThresholdBasis, xyz: Floats, drilling: Drilling) -> Codes:
+        block, variogram = self._kriged(basis)
+        return best_categories(
+            xyz,
+            drilling,
+            self.limits,
+            block=block,
+            variogram=variogram,
+            sample_length=0 if len(block.size) == 2 else self.sample_length or block.size[2],
+            left=self._left(basis),
+        )
 
 
-def _sample_length(context: RuleContext) -> float:
-    """That of the estimation's samples, if they are still there."""
-    spacing = None
-    if record := context.estimation:
-        with suppress(NotFound), silenced():
-            samples = select_samples(record, context.catalog.dataset(record.dataset))
-            spacing = sample_spacing(samples.xyz, negligible=1e-6)
-    if spacing:
-        return float(f"{spacing:.4g}")
-    detail = "Took samples to be as long as a block is high. Set rule.sample_length."
-    warn("sample_length_assumed", detail)
-    return context.blocks.table.blocks.grid.size[2]
+def warn_of_saturation(categories: Sequence[str], where: str, *, has_drilling: bool = True) -> None:
+    """`where` completes "The threshold for measured is saturated"."""
+    effect = (
+        "Only blocks among holes as close as the square were given that category"
+        if has_drilling
+        else "Without rule.dataset, no block was given that category"
+    )
+    detail = (
+        f"The threshold for {' and '.join(categories)} is saturated{where}: with so short a range"
+        " or so high a nugget, kriging learns next to nothing of a block in the middle of the"
+        f" square. {effect}. The variogram does not support it: check that, or take a smaller side."
+    )
+    warn("threshold_saturated", detail)

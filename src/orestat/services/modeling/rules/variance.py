@@ -16,8 +16,8 @@ class VarianceRule(RuleSpec):
     type: Literal["variance"]
     """Names this rule."""
     measured: Limit | None = None
-    """In the variable's unit squared. Default, with a warning: a quarter of the variogram's sill,
-    or half of `indicated`."""
+    """In the variable's unit squared. Default, with a warning: half of `indicated`, or else a
+    quarter of the variogram's sill and at most 3/8 of the variance of blocks."""
     indicated: Limit | None = None
     """Likewise. Default, with a warning: twice `measured`."""
     inferred: Limit | None = None

@@ -1,0 +1,108 @@
+"""Giving categories to a run of blocks, before any smoothing."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from orestat.core.arrays import Codes, Flags
+from orestat.core.resources.categories import INDICATED, INFERRED, UNCLASSIFIED, Blocks, categorize
+from orestat.core.resources.distances import Drilling
+from orestat.core.resources.squares import SATURATION
+from orestat.services.data.selection import Chunk
+from orestat.services.modeling.domains import WHOLE, PerDomain
+from orestat.services.modeling.rules.rule import (
+    BlockVariance,
+    DrillingByDomain,
+    RuleSpec,
+    ThresholdBasis,
+)
+from orestat.services.specs.base import filled
+
+
+class Verdicts(NamedTuple):
+    codes: Codes
+    best: Codes
+    """The surest category to which smoothing may raise each block."""
+    counts: Counter[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Judge:
+    rules: PerDomain[RuleSpec]
+    drilling: DrillingByDomain | None
+    block_variances: PerDomain[BlockVariance]
+    """For a rule that reads the variance alone, to tell where that has saturated."""
+    grades: list[str]
+    """The column of estimates, or the realizations."""
+    is_simulated: bool
+    variance: str | None
+
+    def _read(self, chunk: Chunk) -> dict[str, Any]:
+        """The fields of `Blocks` that the rule needs."""
+        if self.is_simulated:
+            realizations = np.column_stack([chunk.read(name).values for name in self.grades])
+            return {"estimate": np.fmax.reduce(realizations, axis=1), "realizations": realizations}
+        found = {"estimate": chunk.numbers(self.grades[0])}
+        if self.variance:
+            found["variance"] = chunk.numbers(self.variance)
+        if self.drilling:
+            found["xyz"] = self.drilling.locate(chunk)
+        return found
+
+    def _groups(self, chunk: Chunk, known: Flags) -> list[tuple[str, Drilling | None, Flags]]:
+        """The blocks that share a rule, by its name, and their drilling."""
+        names, by_rule = list(self.rules.by_name), self.rules.codes(chunk)
+        if WHOLE in names:
+            by_rule[by_rule < 0] = names.index(WHOLE)
+        drillings, by_drilling = [], np.full(len(chunk), -1)
+        if self.drilling:
+            drillings, by_drilling = list(self.drilling.domains), self.drilling.domains.codes(chunk)
+        return [
+            (name, drillings[own] if own >= 0 else None, rows & (by_drilling == own))
+            for code, name in enumerate(names)
+            for rows in [known & (by_rule == code)]
+            for own in np.unique(by_drilling[rows]).tolist()
+        ]
+
+    def classify(
+        self, chunk: Chunk, basis: ThresholdBasis, thresholds: Mapping[str, Sequence[float]]
+    ) -> Verdicts:
+        given = self._read(chunk)
+        known = chunk.selected & ~np.isnan(given["estimate"])
+        codes, best = np.full(len(chunk), UNCLASSIFIED, np.uint8), np.zeros(len(chunk), np.uint8)
+        measure = np.full(len(chunk), np.nan)
+        placed = known & ~np.isnan(given["xyz"][:, 2]) if self.drilling else known
+        for name, drilling, rows in self._groups(chunk, placed):
+            rule, blocks = self.rules.by_name[name], _some(given, rows)
+            measure[rows] = rule.measure(blocks, drilling)
+            codes[rows] = categorize(measure[rows], thresholds[name])
+            if drilling:
+                best[rows] = rule.best_categories(basis, filled(blocks.xyz), drilling)
+            elif self.drilling:  # their domain has no samples
+                best[rows] = INFERRED if rule.inferred is None else UNCLASSIFIED
+        held_back, codes = best > codes, np.maximum(codes, best)
+        counts = Counter(
+            not_selected=int((~chunk.selected).sum()),
+            unestimated=int((chunk.selected & ~known).sum()),
+            unclassified=int((known & (codes == UNCLASSIFIED)).sum()),
+            unmeasured=int((known & np.isnan(measure)).sum()),
+            held_back=int(held_back.sum()),
+            uninformed=self._uninformed(chunk, given, codes <= INDICATED),
+        )
+        return Verdicts(codes, best, counts)
+
+    def _uninformed(self, chunk: Chunk, given: dict[str, Any], are_sure: Flags) -> int:
+        """How many measured and indicated blocks are known little better than by no sample."""
+        count, domains = 0, self.block_variances.codes(chunk)
+        for code, own in enumerate(self.block_variances):
+            blocks = _some(given, are_sure & (domains == code))
+            variance = blocks.log_variance() if own.is_logarithmic else filled(blocks.variance)
+            count += int((variance >= SATURATION * own.variance).sum())
+        return count
+
+
+def _some(given: dict[str, Any], rows: Flags) -> Blocks:
+    return Blocks(**{field: values[rows] for field, values in given.items()})
