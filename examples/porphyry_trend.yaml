@@ -77,7 +77,7 @@ jobs:
   rejection:
     kind: simulation
     <<: *shared
-    trend: &rejection {type: rejection, reference: trend_estimate, reference_error: 0.3, keep_closest: true}
+    trend: &rejection {type: rejection, reference: trend_estimate, reference_error: 0.3}
 
   comparison: &comparison
     kind: simulation_validation

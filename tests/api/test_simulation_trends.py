@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.cases import LINE_GRADES, line_reference, model, simulation
-from tests.client import warnings
+from tests.client import ok, warnings
 
 X = np.arange(201.0)
 REFERENCE = line_reference(X)
@@ -46,8 +46,8 @@ def test_the_summary_gives_the_r2_of_the_published_case(api, line, trend, p10, p
 
 
 def test_rejected_nodes_are_missing_counted_and_left_out(api, line):
-    strict = {"reference": "trend", "reference_error": 0.01, "max_rejections": 200}
-    job = api.run(line | {"trend": strict, "cutoffs": [0.8]})
+    strict = {"reference": "trend", "reference_error": 0.01, "max_rejections": 20}
+    job = api.run(line | {"trend": strict | {"keep_closest": False}, "cutoffs": [0.8]})
     summary, found, columns = job["result"]["summary"], api.realizations(job), api.data(job)
     missing = np.isnan(found).sum()
     assert 0 < missing == summary["unsimulated"] == warnings(job)["nodes_unsimulated"]["count"]
@@ -56,8 +56,62 @@ def test_rejected_nodes_are_missing_counted_and_left_out(api, line):
     np.testing.assert_allclose(columns["v_mean"][some], np.nanmean(found[:, some], 0), rtol=1e-6)
     above = (found >= 0.8).sum(axis=0)[some] / (found >= 0).sum(axis=0)[some]
     np.testing.assert_allclose(columns["v_above_0.8"][some], above)
-    job = api.run(line | {"trend": strict | {"keep_closest": True}})
+    job = api.run(line | {"trend": strict})
     assert np.isfinite(api.realizations(job)).all() and job["result"]["summary"]["kept_closest"]
+
+
+@pytest.mark.parametrize("grade", ["v_r*", "v_r2"])
+def test_a_statement_on_realizations_with_gaps_says_so_first(api, line, grade):
+    trend = {"reference": "trend", "reference_error": 0.01, "max_rejections": 3}
+    target = blocks(api, np.where(X < 50, np.nan, REFERENCE))  # these are no gaps
+    made = api.run(line | {"target": target, "trend": trend | {"keep_closest": False}})
+    terms = {"kind": "resources", "grade": grade, "unit": "percent", "density": 10}
+    job = api.run(terms | {"block_model": made["result"]["block_model"], "thickness": 1})
+    missing = np.isnan(api.realizations(made))
+    share = missing[slice(None) if "*" in grade else 1, ~missing.all(axis=0)].mean()
+    assert 0.1 < share == pytest.approx(job["result"]["summary"]["missing_share"])
+    first, *others = job["warnings"]
+    assert first["code"] == "blocks_partly_simulated" and len(others) > 1
+    told = ok(api.get(f"/v1/jobs/{job['id']}/findings"))["findings"][0]
+    assert told.startswith(f"{100 * share:.3g} %") and first["detail"].startswith(told[:6])
+
+
+@pytest.mark.parametrize("trend", [{}, {"mode": "deterministic", "search_fraction": 1.5}])
+def test_rejection_gives_the_same_in_percent_and_in_ppm(api, line, trend):
+    def run(unit):
+        dataset = api.points([(x, 0) for x in X[5::10]], v=unit * np.array(LINE_GRADES))
+        scaled = {"dataset": dataset, "target": blocks(api, unit * REFERENCE), "transform": {}}
+        return api.run(line | scaled | {"trend": trend | {"reference": "trend"}, "realizations": 5})
+
+    percent, ppm = run(1), run(1e4)
+    assert percent["spec"]["trend"]["reference_error"] == pytest.approx(np.std(LINE_GRADES) / 3)
+    found = api.realizations(ppm)
+    assert np.isfinite(found).all() and ppm["result"]["summary"]["rejections"]
+    np.testing.assert_allclose(found, 1e4 * api.realizations(percent), rtol=1e-5)
+    np.testing.assert_array_equal(api.realizations(api.run(ppm["spec"])), found)
+
+
+def test_each_domain_rejects_on_its_own_scale(api, line):
+    rock, values = np.repeat(["low", "high"], 10), np.repeat([1, 1000], 10) * LINE_GRADES
+    dataset = api.points([(x, 0) for x in X[5::10]], v=values, rock=rock)
+    target = blocks(api, np.where(X <= 100, 1, 1000) * REFERENCE)
+    nearest = {"dataset": dataset, "column": "rock"}
+    coded = api.run({"kind": "domaining", "target": target, "nearest": nearest})["result"]
+    spec = line | {
+        "dataset": dataset,
+        "target": {"block_model": coded["block_model"]},
+        "transform": {},
+        "domains": {"column": "rock"},
+        "trend": {"reference": "trend"},
+    }
+    job = api.run(spec)
+    expected = {name: values[rock == name].std() / 3 for name in ("low", "high")}
+    assert job["spec"]["trend"]["reference_error"] == pytest.approx(expected)
+    assert "rejection_off_scale" not in warnings(job)
+    one = api.run(spec | {"trend": {"reference": "trend", "reference_error": {"high": 0.05}}})
+    assert "domain high" in warnings(one)["rejection_off_scale"]["detail"]
+    wrong = {"trend": {"reference": "trend", "reference_error": {"hihg": 1}}}
+    assert "Did you mean 'high'" in api.refuse(spec | wrong)["detail"]
 
 
 @pytest.mark.parametrize(

@@ -16,17 +16,19 @@ from tests.core import builders
 
 NODES = Nodes.of_grid(Grid(origin=(-0.5, -0.5), size=(1, 1), count=(201, 1)))
 REFERENCE = line_reference(NODES.xyz[:, 0])
-BASE = {"tolerance": (0.1, 0.05), "search_fraction": 0.2}
+BASE = {"tolerance": (0.1, 0.05), "search_fraction": 0.2, "keep_closest": False}
 STRICT = {"search_fraction": 1, "reference_error": 0.01, "tolerance": (0.999, 0.001)}
 
 
-def line(changes, nugget=0.05):
+def line(changes, nugget=0.05, radius=20, **neighborhood):
     rule = None if changes is None else Rejection(**BASE | changes)
     return Simulator(
         NODES,
         builders.variogram(model(nugget, "spherical", 1 - nugget, 120)),
         Data.of(NODES.xyz[5::10], np.array(LINE_GRADES)),
-        neighborhood=Neighborhood(builders.search({"radii": 20, "max_samples": 8})),
+        neighborhood=Neighborhood(
+            builders.search({"radii": radius, "max_samples": 8}), **neighborhood
+        ),
         transform=Transform(low=0, high=5),
         trend=rule and Trend(type="rejection", reference=REFERENCE, rejection=rule),
     )
@@ -59,15 +61,46 @@ def test_the_median_r2_is_within_the_range_of_an_independent_program(changes, nu
     assert p10 <= np.median(r2) <= p90
 
 
-def test_nodes_that_fail_twice_are_missing_and_counted():
-    runs = list(line(STRICT).runs(Draws(1, range(40))))
+@pytest.mark.parametrize(
+    ("max_rejections", "low", "high"), [(10, 34, 43), (100, 4, 8), (1000, 0, 1), (10_000, 0, 0)]
+)
+def test_as_many_nodes_stay_missing_as_in_the_thesis(max_rejections, low, high):
+    """It has 36, 6, 0 and 0. A second pass at the final tolerance would leave 72, 25, 14 and 6."""
+    rule = STRICT | {"max_rejections": max_rejections}
+    runs = list(line(rule).runs(Draws(1, range(60))))
     missing = [int(np.isnan(run.field).sum()) for run in runs]
+    assert low <= np.median(missing) <= high
     assert missing == [run.counts["exhausted"] for run in runs]
-    assert 8 < np.mean(missing) < 16  # about 12 in the independent program
     for counts in (run.counts for run in runs):
         assert counts["skipped"] == counts["resimulated"] + counts["exhausted"]
-        assert counts["rejections"] >= 1000 * (counts["skipped"] + counts["exhausted"])
-    assert not np.isnan(line(STRICT | {"keep_closest": True}).realize(Draws(1, range(5)))).any()
+        assert counts["rejections"] >= max_rejections * (counts["skipped"] + counts["exhausted"])
+    assert not np.isnan(line(rule | {"keep_closest": True}).realize(Draws(1, range(5)))).any()
+
+
+@pytest.mark.parametrize("neighborhood", [{}, {"max_nodes": 3}, {"max_per_octant": 3}])
+def test_a_wide_local_mean_leaves_the_kriging_to_its_own_search(neighborhood):
+    accepting = {"tolerance": (1, 1)}
+    narrow, wide = (
+        line(accepting | {"search_fraction": fraction}, radius=3, **neighborhood)
+        for fraction in (1, 10)
+    )
+    draws = Draws(1, range(3))
+    np.testing.assert_allclose(wide.realize(draws), narrow.realize(draws), rtol=1e-5)
+
+
+@pytest.mark.parametrize(("fraction", "expected"), [(1, 2.0), (1.5, 3.0), (2.5, 1.0), (10, 1.0)])
+def test_the_local_mean_reaches_as_far_as_the_fraction_says(fraction, expected):
+    """The one node must bring the mean to 2, with samples of 1 and 4 beyond the kriging's search."""
+    rule = Rejection(tolerance=(0.01, 0.01), mode="deterministic", search_fraction=fraction)
+    simulator = Simulator(
+        Nodes.of_grid(Grid(origin=(-0.5, -0.5), size=(1, 1), count=(1, 1))),
+        builders.variogram(model(0, "spherical", 4, 50)),
+        Data.of(np.array([[12.0, 0, 0], [0, 24, 0]]), np.array([1.0, 4])),
+        neighborhood=Neighborhood(builders.search({"radii": 10, "max_samples": 8})),
+        transform=None,
+        trend=Trend(type="rejection", reference=np.array([2.0]), rejection=rule),
+    )
+    np.testing.assert_allclose(simulator.realize(Draws(1, range(5))), expected, atol=0.05)
 
 
 @pytest.mark.parametrize(

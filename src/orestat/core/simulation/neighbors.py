@@ -52,9 +52,16 @@ class _Work(NamedTuple):
 
 class SiteIndex:
     """The sites arranged for a search. `xyz` holds them all, and `fixed` lists the nodes that
-    samples have taken."""
+    samples have taken. A bounded search looks `widening` times as far as its radii."""
 
-    def __init__(self, nodes: Nodes, xyz: Floats, fixed: Rows, neighborhood: Neighborhood) -> None:
+    def __init__(
+        self,
+        nodes: Nodes,
+        xyz: Floats,
+        fixed: Rows,
+        neighborhood: Neighborhood,
+        widening: float = 1,
+    ) -> None:
         search, most = neighborhood.search, neighborhood.max_nodes
         samples = np.arange(len(nodes), len(xyz), dtype=np.int32)
         if most is None:
@@ -64,7 +71,8 @@ class SiteIndex:
             samples, self.at_start = np.concatenate([fixed, samples]), fixed[:0]
             node_slots, sample_slots = min(most, len(nodes)), min(search.max_samples, len(samples))
             self.slots = node_slots + sample_slots
-        warp, limit = search.ellipsoid.warp, ON_THE_EDGE if search.bounded else 1e300
+        warp, limit = search.ellipsoid.warp, ON_THE_EDGE * widening**2 if search.bounded else 1e300
+        self.is_widened = search.bounded and widening > 1
         quota = neighborhood.max_per_octant or 0
         self.xyz = xyz
         self.rule = _Rule(

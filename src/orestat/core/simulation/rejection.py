@@ -19,7 +19,7 @@ ACCEPTED, EXHAUSTED, CLOSEST, POSTPONED = range(4)
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Rejection:
     """A candidate's error is the distance from the reference to the mean, in the variable's unit,
-    of the candidate and the neighbors within `search_fraction` of the search."""
+    of the candidate and the neighbors within `search_fraction` times the search's radii."""
 
     tolerance: tuple[float, float] = (0.999, 0.001)
     decay: Literal["exponential", "linear"] = "exponential"
@@ -27,7 +27,7 @@ class Rejection:
     reference_error: float = 0.1
     search_fraction: float = 1.0
     max_rejections: int = 1000
-    keep_closest: bool = False
+    keep_closest: bool = True
 
     def __post_init__(self) -> None:
         highest = 1 if self.mode == "probabilistic" else np.inf
@@ -82,7 +82,11 @@ def draw_until_accepted(
     *,
     last_chance: bool,
 ) -> tuple[Codes, Integers]:
-    """Visit some nodes in order. Returns each one's outcome and its number of rejections."""
+    """Visit some nodes in order. Returns each one's outcome and its number of rejections.
+
+    On the `last_chance`, `progress` moves on only when a candidate is accepted. Any of `sites`
+    that serve only the local mean must have a weight of 0.
+    """
     test = _Test(
         rule.search_fraction**2 * ON_THE_EDGE,
         rule.mode == "probabilistic",
@@ -112,6 +116,7 @@ def _draw(
     outcomes: Codes,
     rejections: Integers,
 ) -> None:
+    accepted = 0
     for v in range(len(visits)):
         mean, total, count = given.offset[v], 0.0, 1
         for i in range(sites.shape[1]):
@@ -126,12 +131,13 @@ def _draw(
             outcomes[v] = POSTPONED
             continue
         # Errors are taken times `count`: they are then distances from the one ideal candidate.
-        ideal, allowance = count * wanted[v] - total, count * allowed[v]
+        ideal = count * wanted[v] - total
+        allowance = count * allowed[accepted if test.second else v]
         first = (2 * visits[v] + test.second) * test.tries  # each visit has its own run of counts
         kept, rejections[v] = _try(test, curve, key, first, mean, given.sd[v], ideal, allowance)
         outcomes[v] = CLOSEST if test.keep_closest else EXHAUSTED
         if rejections[v] < test.tries:
-            outcomes[v] = ACCEPTED
+            outcomes[v], accepted = ACCEPTED, accepted + 1
         if outcomes[v] != EXHAUSTED:
             scores[visits[v]], values[visits[v]] = kept, look_up(curve, kept)
 

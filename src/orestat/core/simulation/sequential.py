@@ -15,7 +15,7 @@ from orestat.core.lanes import WIDTH
 from orestat.core.progress import ReportProgress
 from orestat.core.simulation.conditional import Conditionals, Conditioner
 from orestat.core.simulation.grades import Singles
-from orestat.core.simulation.neighbors import PathSearch, SiteIndex
+from orestat.core.simulation.neighbors import ON_THE_EDGE, PathSearch, SiteIndex
 from orestat.core.simulation.noise import Keys, normal, random_bits
 from orestat.core.simulation.rejection import (
     ACCEPTED,
@@ -68,20 +68,25 @@ class Walker:
     ) -> Counter[str]:
         """Fill the path's nodes of one realization, in two passes, and count what happened.
 
+        On the second pass the tolerance starts afresh, and takes one of the first pass's steps with
+        each node that is accepted. That gives the published counts of missing nodes. Squeezing its
+        whole fall into the shorter path would leave several times as many.
+
         A stretch is solved as if all its nodes will get a value. A node that counted on one that
         did not is postponed to the next stretch, where it is searched and solved again.
         """
         search, counts = PathSearch(self.index, path), Counter[str]()
-        queue, settled, most = path, 0, WIDTH
+        queue, most = path, WIDTH
         for last_chance in (False, True):
-            skipped, postponed, taken = [queue[:0]], queue[:0], 0
+            skipped, postponed, taken, settled = [queue[:0]], queue[:0], 0, 0
             while taken < len(queue) or len(postponed):
-                report_progress(settled / len(path))
+                report_progress(1 if last_chance else settled / len(path))
                 fresh = queue[taken : taken + max(most - len(postponed), 0)]
                 visits, taken = np.concatenate([postponed, fresh]), taken + len(fresh)
                 sites, squared = search.find(visits, len(path) if last_chance else taken)
-                given = self.conditioner.at(visits, sites)
-                progress = np.minimum((settled + np.arange(len(visits))) / max(len(path) - 1, 1), 1)
+                sites, squared, given = self._condition(visits, sites, squared)
+                steps = counts["resimulated"] if last_chance else settled
+                progress = (steps + np.arange(len(visits))) / max(len(path) - 1, 1)
                 outcomes, rejections = draw_until_accepted(
                     *(rule, state, curve, reference, visits, progress, sites, squared, given),
                     last_chance=last_chance,
@@ -101,6 +106,19 @@ class Walker:
             queue = np.concatenate(skipped)
             counts["exhausted" if last_chance else "skipped"] = len(queue)
         return counts
+
+    def _condition(
+        self, visits: Rows, sites: Rows, squared: Floats
+    ) -> tuple[Rows, Floats, Conditionals]:
+        """Krige from the neighbors inside the search. Those of a widened one are put last."""
+        if not self.index.is_widened:
+            return sites, squared, self.conditioner.at(visits, sites)
+        order = np.argsort(squared > ON_THE_EDGE, axis=1, kind="stable")
+        sites, squared = np.take_along_axis(sites, order, 1), np.take_along_axis(squared, order, 1)
+        is_beyond = squared > ON_THE_EDGE
+        given = self.conditioner.at(visits, np.where(is_beyond, -1, sites))
+        given.weights[is_beyond] = 0
+        return sites, squared, given
 
 
 @kernel

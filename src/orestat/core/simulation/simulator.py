@@ -94,7 +94,10 @@ class Simulator:
         self._levels = [level[free[level]] for level in nodes.multigrid(multigrid)]
 
         nearest = Search(ellipsoid=variogram.reach(), max_samples=24, bounded=False)
-        index = SiteIndex(nodes, xyz, np.sort(fixed), neighborhood or Neighborhood(nearest))
+        widening = max(trend.rejection.search_fraction, 1) if trend else 1
+        index = SiteIndex(
+            nodes, xyz, np.sort(fixed), neighborhood or Neighborhood(nearest), widening
+        )
         self._grades = Grades(tabulate(scored.table), scored.shift, np.empty(0))
         drift = collocated = None
         if scored.drift is not None:

@@ -11,6 +11,8 @@ from itertools import islice
 from pydantic import BaseModel, Field
 
 EXAMPLES = 5
+_GRAVE = {"blocks_partly_simulated"}
+"""The codes of warnings which say that the result cannot be used as it is."""
 
 
 class Notice(BaseModel, frozen=True, title="Warning"):
@@ -66,6 +68,10 @@ def concerning(subject: str) -> Iterator[None]:
 
 def distinct(notices: Iterable[Notice]) -> list[Notice]:
     return list({notice.model_dump_json(): notice for notice in notices}.values())
+
+
+def gravest_first(notices: Iterable[Notice]) -> list[Notice]:
+    return sorted(notices, key=lambda notice: notice.code not in _GRAVE)
 
 
 def counted(count: int, noun: str) -> str:

@@ -15,7 +15,7 @@ from orestat.services.jobs.resources.check import check_resources, is_pattern
 from orestat.services.jobs.resources.result import ResourcesResult, ResourcesSummary, Units
 from orestat.services.jobs.resources.spec import ResourcesSpec, ScheduleSpec
 from orestat.services.jobs.resources.statement import Statement, metal_unit
-from orestat.services.jobs.resources.totals import MOST_SUMS, TonnageCalculator, TonnageTotals
+from orestat.services.jobs.resources.totals import GAPS, MOST_SUMS, TonnageCalculator, TonnageTotals
 from orestat.services.modeling.division import divide
 from orestat.services.runtime.costs import expect
 from orestat.services.runtime.notices import warn
@@ -26,7 +26,6 @@ _WARNINGS = {
     "blocks_unestimated": "No tonnes were counted in {} without a grade.",
     "blocks_unweighed": "No tonnes were counted in {} with a grade, whose density, thickness or"
     " fraction is missing, negative or impossible.",
-    "blocks_partly_simulated": "Some realizations have no grade in {}, and count no tonnes there.",
     "negative_grades": "The grade is negative in {}, which a cutoff of 0 leaves out.",
     "byproduct_missing": "A byproduct has no grade in {}, and was taken as 0.",
 }
@@ -119,6 +118,7 @@ class Resources(JobKind[ResourcesSpec, ResolvedResources, AddUp, PartTotals]):
         if totals.not_selected == calculator.blocks.table.rows:
             field = "where" if calculator.blocks.where else "fraction"
             raise Invalid("This leaves out every block. Widen the selection.", field)
+        _warn_of_gaps(totals)
         totals.flagged.warn_of_all(_WARNINGS, "block")
         groups = dict(sorted(totals.groups, key=lambda group: calculator.grouping.rank(group[0])))
         nothing = np.zeros(
@@ -136,9 +136,19 @@ class Resources(JobKind[ResourcesSpec, ResolvedResources, AddUp, PartTotals]):
                 unweighed=totals.flagged.counts.get("blocks_unweighed", 0),
                 not_selected=totals.not_selected,
                 realizations=calculator.realizations if statement.is_ranged else 0,
+                missing_share=totals.gaps / max(totals.values, 1),
             ),
         }
         return Outcome(ResourcesResult.model_validate(fields | _money(job, totals)))
+
+
+def _warn_of_gaps(totals: TonnageTotals) -> None:
+    detail = (
+        f"{100 * totals.gaps / max(totals.values, 1):.3g} % of the simulated grades are missing, in"
+        " {}. A realization counts no tonnes where it has a gap, so tonnes and metal are too low."
+        " If rejection left the gaps, simulate again with trend.keep_closest."
+    )
+    totals.flagged.warn(GAPS, detail, "block")
 
 
 def _money(job: ResolvedResources, totals: TonnageTotals) -> dict[str, Any]:

@@ -63,6 +63,11 @@ class ResourcesReport(Report[ResourcesSpec, ResourcesResult]):
 
     def findings(self) -> Iterator[str]:
         result, total, unit = self.result, self._headline, self._grade_unit
+        if share := result.summary.missing_share:
+            yield (
+                f"{100 * share:.3g} % of the simulated grades are missing, so every figure of"
+                " tonnes and metal here is too low."
+            )
         yield f"At a cutoff of {total.cutoff:.4g} {unit}, the model holds {self._tonnage(total)}."
         rows = [row for row in result.rows if row.cutoff == total.cutoff and row.tonnes]
         if self.spec.by and 0 < len(rows) <= 4:

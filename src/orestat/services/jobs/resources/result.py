@@ -162,6 +162,9 @@ class ResourcesSummary(Result):
     """How many fail `where`, or have a fraction of 0."""
     realizations: int
     """How many there are; 0 for one column of grades."""
+    missing_share: float = 0.0
+    """The share of the realizations' grades that are missing, in blocks for which some realization
+    has one. Tonnes and metal are too low by about as much, or more."""
 
 
 class ResourcesResult(Result):

@@ -14,7 +14,7 @@ from orestat.core.resources.tonnage import above_cutoffs
 from orestat.core.statistics.distributions import round_edges
 from orestat.services.data.geometry import Span
 from orestat.services.data.selection import Chunk, Selection
-from orestat.services.data.siblings import run_length
+from orestat.services.data.siblings import run_length, sibling
 from orestat.services.data.table import Table
 from orestat.services.errors import Invalid
 from orestat.services.jobs.codec import Array
@@ -25,6 +25,7 @@ from orestat.services.modeling.flagged import Flagged
 from orestat.services.specs.base import filled
 from orestat.services.specs.where import Where
 
+GAPS = "blocks_partly_simulated"
 MOST_ROWS, MOST_SUMS = 50_000, 6_000_000
 """Together they bound the memory of a job, whatever the number of blocks."""
 
@@ -39,6 +40,10 @@ class TonnageTotals:
     """`curve` by cutoff, `ore` by layer, and the one entry of `planned`."""
     counted: int = 0
     not_selected: int = 0
+    values: int = 0
+    """How many grades the simulated blocks should have, over all realizations."""
+    gaps: int = 0
+    """How many of those are missing."""
     flagged: Flagged = field(default_factory=Flagged)
 
     def add(self, other: "TonnageTotals") -> None:
@@ -50,6 +55,8 @@ class TonnageTotals:
             self.whole[name] = self.whole.get(name, 0) + sums
         self.counted += other.counted
         self.not_selected += other.not_selected
+        self.values += other.values
+        self.gaps += other.gaps
         self.flagged.add(other.flagged)
 
 
@@ -163,6 +170,16 @@ class TonnageCalculator:
             self.check_size(len(totals.groups), len(cutoffs))
         return totals
 
+    def _simulated(self, chunk: Chunk, have_grade: Flags) -> Flags:
+        """The blocks with a grade in any realization, even in one that the statement leaves out."""
+        model, first = self.blocks.table, self.columns[0][0]
+        if model.columns[first].meaning.role != "realization":
+            return have_grade
+        mean = sibling(model, first.rpartition("_")[0], "mean")
+        if mean is None or model.columns[mean].meaning.role != "mean":
+            return have_grade
+        return have_grade | ~np.isnan(chunk.numbers(mean))
+
     def _add_up(self, chunk: Chunk, cutoffs: list[float], curve: list[float]) -> TonnageTotals:
         amounts, is_outside = self._amounts(chunk)
         selected = chunk.selected & ~is_outside
@@ -174,10 +191,13 @@ class TonnageCalculator:
         known = np.sum([~np.isnan(g[0]) for g in grades], axis=0)
         counted = selected & (known > 0) & ~np.isnan(amounts[1])
         totals = TonnageTotals(counted=int(counted.sum()), not_selected=int((~selected).sum()))
+        simulated = selected & ~np.isnan(amounts[1]) & self._simulated(chunk, known > 0)
+        totals.values = int(simulated.sum()) * self.realizations
+        totals.gaps = totals.values - int(known[simulated].sum())
         for code, rows in {
             "blocks_unestimated": selected & (known == 0),
             "blocks_unweighed": selected & (known > 0) & ~counted,
-            "blocks_partly_simulated": counted & (known < self.realizations),
+            GAPS: simulated & (known < self.realizations),
             "negative_grades": counted & np.any([g[0] < 0 for g in grades], axis=0),
             "byproduct_missing": counted & np.any(lacking, axis=0),
         }.items():

@@ -38,6 +38,11 @@ class SimulationReport(Report[SimulationSpec, SimulationResult]):
         if (spread := found.histogram) is None:
             yield f"No node has a value in the {drawn}."
             return
+        if rejected := found.unsimulated_by_reason.get("rejected"):
+            yield (
+                f"Rejection left {percent(rejected / (found.nodes * found.realizations))} of the"
+                " values missing, so the realizations lack tonnes and metal."
+            )
         yield (
             f"Over {counted(found.nodes, 'node')}, the {drawn} average {number(spread.mean.mean)}."
             f" Their means run from {number(spread.mean.p10)} (P10) to {number(spread.mean.p90)}"

@@ -5,7 +5,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from orestat.core.arrays import Floats
 from orestat.core.simulation.conditional import SMOOTH_NUGGET, needs_nugget
 from orestat.services.data.catalog import Catalog
 from orestat.services.errors import Invalid, listed, suggest
@@ -22,6 +21,7 @@ from orestat.services.modeling.simulation.distributions import (
     weighted,
 )
 from orestat.services.modeling.simulation.inputs import Holdout, SimulationDomain, SimulationInputs
+from orestat.services.modeling.simulation.rejection import with_scale_of_errors
 from orestat.services.modeling.variograms import resolve_variogram
 from orestat.services.runtime.costs import expect
 from orestat.services.runtime.notices import warn
@@ -30,6 +30,7 @@ from orestat.services.specs.base import new_seed
 from orestat.services.specs.ellipsoid import check_axes
 from orestat.services.specs.simulation import SimulationDomains, SimulationOverride, SimulationSetup
 from orestat.services.specs.transform import TransformSpec
+from orestat.services.specs.trend import RejectionTrend
 from orestat.services.specs.variogram import VariogramSpec
 
 _PER_PATH = 100
@@ -61,6 +62,9 @@ def check_simulation(
         raise Invalid(detail, "target.where")
     for domain in inputs.divide():
         _check_domain(domain, inputs)
+    if isinstance(spec.trend, RejectionTrend):
+        spec = spec.replace(trend=with_scale_of_errors(spec.trend, inputs))
+        inputs = replace(inputs, setup=spec)
     budget = Budget(inputs)
     budget.check()
     if budget.slots > (neighbors := min(settings.max_neighbors, _MOST_NEIGHBORS)):
@@ -186,7 +190,6 @@ def _check_domain(domain: SimulationDomain, inputs: SimulationInputs) -> None:
     if domain.variogram == "auto":
         pooled = inputs.samples  # a domain that has too few borrows the fit of all
         check_fittable(pooled.xyz, pooled.values, field)
-    _check_scale_of_errors(inputs.setup, merged.values, domain.suffix)
     if transform is None:
         return
     if transform.of_samples or residual:
@@ -199,23 +202,6 @@ def _check_domain(domain: SimulationDomain, inputs: SimulationInputs) -> None:
             " distribution to draw from, so the realizations show no real uncertainty."
         )
         warn("constant_samples", detail, len(merged))
-
-
-def _check_scale_of_errors(spec: SimulationSetup, values: Floats, suffix: str) -> None:
-    """Rejection's defaults suit grades near 1. In ppm they reject all, and in fractions nothing."""
-    trend, sd = spec.trend, float(values.std())
-    if trend is None or trend.type != "rejection" or not sd:
-        return
-    name, scale = "reference_error", trend.reference_error
-    if trend.mode == "deterministic":
-        name, scale = "tolerance", min(trend.tolerance)
-    if not 0.005 <= scale / sd <= 5:
-        effect = "nearly every candidate" if scale < sd else "next to nothing"
-        detail = (
-            f"trend.{name} is {scale:g} in the variable's unit, and the samples{suffix} have an sd"
-            f" of {sd:.3g}, so {effect} may be rejected. Try about {sd / 3:.1g}."
-        )
-        warn("rejection_off_scale", detail)
 
 
 def _check_variogram(domain: SimulationDomain, model: VariogramSpec, spec: SimulationSetup) -> None:

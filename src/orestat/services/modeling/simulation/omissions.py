@@ -21,13 +21,13 @@ _EVENTS = {
     "exhausted": (
         "nodes_unsimulated",
         "Over all realizations, {} rejected every candidate twice, and stayed missing. They tend to"
-        " lie where the samples disagree with the reference. Raise trend.reference_error (in the"
-        " variable's unit), the tolerance or max_rejections, or set trend.keep_closest.",
+        " lie where the samples disagree with the reference. A statement lacks their tonnes and"
+        " metal: set trend.keep_closest to true, or raise trend.reference_error.",
     ),
     "kept_closest": (
         "closest_candidates_kept",
         "Over all realizations, {} rejected every candidate twice, and took the closest. These are"
-        " extreme values, and widen the histogram.",
+        " extreme values, and widen the histogram. A larger trend.reference_error leaves fewer.",
     ),
     "unstable": (
         "singular_systems_stabilized",

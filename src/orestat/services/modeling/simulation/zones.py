@@ -54,7 +54,7 @@ class Zone:
     @cached_property
     def trend(self) -> Trend | None:
         spec = self.inputs.setup.trend
-        return spec.build(filled(self.reference)) if spec else None
+        return spec.build(filled(self.reference), self.domain.name) if spec else None
 
     @cached_property
     def transform(self) -> Transform | None:

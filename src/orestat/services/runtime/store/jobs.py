@@ -15,7 +15,7 @@ from sqlalchemy.dialects import postgresql
 
 from orestat import __version__
 from orestat.services.errors import NotFound, Path
-from orestat.services.runtime.notices import Notice, distinct
+from orestat.services.runtime.notices import Notice, distinct, gravest_first
 from orestat.services.runtime.store import awaits, columns, lineage, totals
 from orestat.services.runtime.store.changes import announce
 from orestat.services.runtime.store.database import Transaction, workspace_of
@@ -183,7 +183,7 @@ def amend(tx: Transaction, id: UUID, warnings: Sequence[Notice], **values: Any) 
     if warnings:
         earlier = tx.execute(sa.select(jobs.c.warnings).filter_by(id=id)).scalar_one()
         every = distinct([*(Notice(**warning) for warning in earlier), *warnings])
-        values["warnings"] = [warning.model_dump() for warning in every]
+        values["warnings"] = [warning.model_dump() for warning in gravest_first(every)]
     if values:
         tx.execute(jobs.update().where(jobs.c.id == id).values(values))
 
