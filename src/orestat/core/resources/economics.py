@@ -41,10 +41,22 @@ class Economics:
     """The methods take some ore as its `tonnes` and its `content`: the sum of tonnes x grade."""
 
     product: Product
-    ore_cost: float
-    """Mining and processing, per tonne."""
+    mining_cost: float
+    """Per tonne."""
+    processing_cost: float
     capital_cost: float = 0.0
     chosen_cutoff: float | None = None
+
+    @property
+    def ore_cost(self) -> float:
+        return self.mining_cost + self.processing_cost
+
+    @property
+    def marginal_cutoff(self) -> float:
+        """In a pit every tonne is mined anyway, so it is ore if it pays for its processing."""
+        if self.chosen_cutoff is not None:
+            return self.chosen_cutoff
+        return self.processing_cost / self.product.net_value
 
     @property
     def break_even(self) -> float:

@@ -84,7 +84,8 @@ class EconomicsSpec(ProductSpec, title="Economics"):
         """For grades in `unit`."""
         return Economics(
             product=self.product(unit),
-            ore_cost=self.mining_cost + self.processing_cost,
+            mining_cost=self.mining_cost,
+            processing_cost=self.processing_cost,
             capital_cost=self.capital_cost,
             chosen_cutoff=self.cutoff,
         )

@@ -11,11 +11,12 @@ from orestat.core.resources.tonnage import CONTENT, TONNES
 from orestat.services.data.geometry import Span
 from orestat.services.errors import Invalid
 from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan
-from orestat.services.jobs.resources.check import check_resources, is_pattern
+from orestat.services.jobs.resources.check import check_resources
 from orestat.services.jobs.resources.result import ResourcesResult, ResourcesSummary, Units
 from orestat.services.jobs.resources.spec import ResourcesSpec, ScheduleSpec
 from orestat.services.jobs.resources.statement import Statement, metal_unit
 from orestat.services.jobs.resources.totals import GAPS, MOST_SUMS, TonnageCalculator, TonnageTotals
+from orestat.services.modeling.contents.check import is_pattern
 from orestat.services.modeling.division import divide
 from orestat.services.runtime.costs import expect
 from orestat.services.runtime.notices import warn
@@ -26,6 +27,7 @@ _WARNINGS = {
     "blocks_unestimated": "No tonnes were counted in {} without a grade.",
     "blocks_unweighed": "No tonnes were counted in {} with a grade, whose density, thickness or"
     " fraction is missing, negative or impossible.",
+    "beyond_topography": "The topography does not reach over {}, which counted as all rock.",
     "negative_grades": "The grade is negative in {}, which a cutoff of 0 leaves out.",
     "byproduct_missing": "A byproduct has no grade in {}, and was taken as 0.",
 }
@@ -57,8 +59,8 @@ class Resources(JobKind[ResourcesSpec, ResolvedResources, AddUp, PartTotals]):
 
     def check(self, spec: ResourcesSpec) -> ResourcesSpec:
         model = self.catalog.block_model(spec.block_model)
-        spec = check_resources(spec, model)
-        calculator, cutoffs = TonnageCalculator.of(spec, model), spec.cutoffs
+        spec = check_resources(spec, self.catalog)
+        calculator, cutoffs = TonnageCalculator.of(spec, self.catalog), spec.cutoffs
         if cutoffs is None:
             economic = [calculator.economics.cutoff] if calculator.economics else []
             cutoffs = sorted({*calculator.round_cutoffs(14), *economic})
@@ -84,7 +86,7 @@ class Resources(JobKind[ResourcesSpec, ResolvedResources, AddUp, PartTotals]):
             metal=metal_unit(spec.unit),
             price=spec.economics and spec.economics.price_unit,
         )
-        calculator = TonnageCalculator.of(spec, model)
+        calculator = TonnageCalculator.of(spec, self.catalog)
         return ResolvedResources(
             calculator=calculator, statement=statement, schedule=spec.schedule, units=units
         )
@@ -129,7 +131,7 @@ class Resources(JobKind[ResourcesSpec, ResolvedResources, AddUp, PartTotals]):
             "rows": statement.rows(groups),
             "totals": statement.table(statement.cutoffs, sum(groups.values(), nothing)),
             "curve": statement.table(tallies[0].curve, totals.whole["curve"]),
-            "equivalents": calculator.equivalents,
+            "equivalents": calculator.contents.equivalents,
             "summary": ResourcesSummary(
                 counted=totals.counted,
                 unestimated=totals.flagged.counts.get("blocks_unestimated", 0),

@@ -1,16 +1,13 @@
 """What a `resources` job is asked."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
+from pydantic import BeforeValidator, ConfigDict, Field
 
-from orestat.services.specs.base import JobSpec, Length, Name, Number, Spec, as_list, either
-from orestat.services.specs.economics import EconomicsSpec, GradeUnit, ProductSpec
-from orestat.services.specs.references import TableId
+from orestat.services.specs.base import JobSpec, Name, Number, Spec, as_list
+from orestat.services.specs.contents import ContentsSpec
+from orestat.services.specs.economics import EconomicsSpec
 from orestat.services.specs.where import Where
-
-DENSEST = 23.0
-"""In t/m³. No matter on Earth is denser."""
 
 _EXAMPLE: dict[str, Any] = {
     "kind": "resources",
@@ -31,46 +28,10 @@ _EXAMPLE: dict[str, Any] = {
 }
 
 
-def _of_rock(density: float) -> float:
-    if density > DENSEST:
-        raise ValueError(
-            f"No rock has a density of {density:g} t/m³. Divide kg/m³ by 1,000, or lb/ft³ by 62.43."
-        )
-    return density
-
-
 def _below_one(value: Any) -> Any:
     if type(value) in (int, float) and value > 1:
         raise ValueError(f"A rate is a fraction; got {value}. Write 8 % as 0.08.")
     return value
-
-
-def _by_grade(value: Any) -> Any:
-    """{column: terms} and one byproduct alone are lists too."""
-    if isinstance(value, dict) and all(isinstance(terms, dict) for terms in value.values()):
-        return [{"grade": column} | terms for column, terms in value.items()]
-    return as_list(value) or []
-
-
-if TYPE_CHECKING:
-    Density = float | str
-    Thickness = float | str
-    Fraction = float | str
-else:
-    _EXPECTED = "a number, or the name of a column"
-    _Positive = Annotated[float, Field(strict=True, gt=0)]
-    Density = either(_EXPECTED, number=Annotated[_Positive, AfterValidator(_of_rock)], text=Name)
-    Thickness = either(_EXPECTED, number=Length, text=Name)
-    Fraction = either(_EXPECTED, number=Annotated[_Positive, Field(le=1)], text=Name)
-
-
-class ByproductSpec(ProductSpec, title="Byproduct"):
-    """A further metal, which adds its net value to the main grade as an equivalent."""
-
-    grade: Name
-    """Its column, or `V_r*` for as many realizations as the main grade has."""
-    unit: GradeUnit
-    """The unit of that grade: `percent`, `g/t` or `ppm`."""
 
 
 class ScheduleSpec(Spec, title="Schedule"):
@@ -84,29 +45,13 @@ class ScheduleSpec(Spec, title="Schedule"):
     """That of the value at risk."""
 
 
-class ResourcesSpec(JobSpec, title="Resources"):
+class ResourcesSpec(ContentsSpec, JobSpec, title="Resources"):
     """Add up the tonnes and metal of a block model above cutoffs, and value them."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
 
     kind: Literal["resources"]
     """Names this kind of job."""
-    block_model: TableId
-    """The id of the block model."""
-    grade: Name
-    """The column of grades, or `V_r*` for the realizations of V."""
-    unit: GradeUnit
-    """The unit of the grade: `percent`, `g/t` or `ppm`."""
-    density: Density
-    """In t/m³, whatever the length unit: a number, or a column."""
-    thickness: Thickness | None = None
-    """The height of the blocks of a 2-D model, which needs it, in its length unit: a number, or a
-    column. No default."""
-    fraction: Fraction | None = None
-    """The share of each block that counts, from 0 to 1: a column, or a number. Default: all, or
-    in a reblocked model its column `filled`."""
-    where: Where = {}
-    """Count only the blocks that meet every condition."""
     cutoffs: Annotated[
         Annotated[list[Number], Field(min_length=1, max_length=1000)] | None,
         BeforeValidator(as_list),
@@ -123,10 +68,6 @@ class ResourcesSpec(JobSpec, title="Resources"):
     mineable: Where | None = None
     """The blocks that count in `economics`; {} is all. Default: the measured and indicated blocks
     of a classified model, and all of another."""
-    byproducts: Annotated[
-        list[ByproductSpec], Field(max_length=10), BeforeValidator(_by_grade)
-    ] = []
-    """Further metals, with `economics`. Every grade, cutoff and metal is then an equivalent."""
     schedule: ScheduleSpec | None = None
     """A rate of mining and of discount, with `economics`, for a net present value. Default:
     none."""

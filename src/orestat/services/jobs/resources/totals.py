@@ -1,26 +1,24 @@
 """The sums that a part takes over its blocks, and that add up to those of the model."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
 from orestat.core.arrays import Flags, Floats
-from orestat.core.geometry.units import METERS
 from orestat.core.progress import ReportProgress
 from orestat.core.resources.economics import Economics
 from orestat.core.resources.tonnage import above_cutoffs
 from orestat.core.statistics.distributions import round_edges
+from orestat.services.data.catalog import Catalog
 from orestat.services.data.geometry import Span
 from orestat.services.data.selection import Chunk, Selection
 from orestat.services.data.siblings import run_length, sibling
-from orestat.services.data.table import Table
 from orestat.services.errors import Invalid
 from orestat.services.jobs.codec import Array
-from orestat.services.jobs.resources.check import grade_columns
 from orestat.services.jobs.resources.groups import Grouping, Key
-from orestat.services.jobs.resources.spec import DENSEST, ResourcesSpec
+from orestat.services.jobs.resources.spec import ResourcesSpec
+from orestat.services.modeling.contents.blocks import BlockContents
 from orestat.services.modeling.flagged import Flagged
 from orestat.services.specs.base import filled
 from orestat.services.specs.where import Where
@@ -62,51 +60,42 @@ class TonnageTotals:
 
 @dataclass(frozen=True, kw_only=True)
 class TonnageCalculator:
-    blocks: Selection
+    contents: BlockContents
     grouping: Grouping
-    columns: list[list[str]]
-    """For the main grade and each byproduct, its column or its realizations."""
-    equivalents: dict[str, float]
-    density: float | str
-    thickness: float | str | None
-    fraction: float | str
     economics: Economics | None
     mineable: Where
     benches: int
     """Into how many the ore is divided: all of the model's for a schedule, and else 1."""
 
     @classmethod
-    def of(cls, spec: ResourcesSpec, model: Table) -> Self:
-        blocks, economics, equivalents = Selection(model, spec.where), None, {}
-        if spec.economics:
-            economics = spec.economics.build(spec.unit)
-            equivalents = {
-                b.grade: economics.equivalence(b.product(b.unit)) for b in spec.byproducts
-            }
+    def of(cls, spec: ResourcesSpec, catalog: Catalog) -> Self:
+        economics = spec.economics.build(spec.unit) if spec.economics else None
+        contents = BlockContents.of(spec, catalog, economics)
         return cls(
-            blocks=blocks,
-            grouping=Grouping(blocks, filled(spec.by)),
-            columns=[grade_columns(model, grade) for grade in (spec.grade, *equivalents)],
-            equivalents=equivalents,
-            density=spec.density,
-            thickness=spec.thickness,
-            fraction=spec.fraction or 1.0,
+            contents=contents,
+            grouping=Grouping(contents.blocks, filled(spec.by)),
             economics=economics,
             mineable=spec.mineable or {},
-            benches=model.blocks.grid.layers if spec.schedule else 1,
+            benches=contents.blocks.table.blocks.grid.layers if spec.schedule else 1,
         )
 
     @property
+    def blocks(self) -> Selection:
+        return self.contents.blocks
+
+    @property
     def realizations(self) -> int:
-        return len(self.columns[0])
+        return self.contents.realizations
 
     @property
     def metals(self) -> int:
-        return len(self.columns) + bool(self.equivalents)
+        return self.contents.metals
 
     def round_cutoffs(self, count: int) -> list[float]:
         """Up to so many, from 0 to where the grades thin out."""
-        grades = np.concatenate([self.grades(c, 0)[0][0, c.selected] for c in self.blocks.glance()])
+        grades = np.concatenate(
+            [self.contents.grades(c, 0)[0][0, c.selected] for c in self.blocks.glance()]
+        )
         top = float(np.quantile(grades[grades > 0], 0.995)) if (grades > 0).any() else 1.0
         return list(map(float, round_edges(0, top, count)[:-1]))
 
@@ -122,45 +111,6 @@ class TonnageCalculator:
             )
         return sums
 
-    def grades(self, chunk: Chunk, realization: int) -> tuple[Floats, Flags]:
-        """(metals, blocks): the grade; or with byproducts the equivalent, then its constituents.
-        And the blocks in which a byproduct is missing beside the main grade."""
-        read = [chunk.read(names[realization % len(names)]).values for names in self.columns]
-        grades = np.array(read, np.float64)
-        if not self.equivalents:
-            return grades, np.zeros(len(chunk), bool)
-        absent = np.isnan(grades[1:])
-        grades[1:][absent] = 0
-        shares = (f * g for f, g in zip(self.equivalents.values(), grades[1:], strict=True))
-        lacking = absent.any(axis=0) & ~np.isnan(grades[0])
-        return np.vstack([grades[0] + sum(shares), grades]), lacking
-
-    def _amounts(self, chunk: Chunk) -> tuple[Floats, Flags]:
-        """(2, blocks) of volume and tonnes, NaN where unknown; and which blocks are wholly out."""
-
-        def read(given: float | str, most: float) -> Floats:
-            if not isinstance(given, str):
-                return np.full(len(chunk), given)
-            values = chunk.numbers(given)
-            return np.where((values >= 0) & (values <= most), values, np.nan)
-
-        geometry, fraction = chunk.table.geometry, read(self.fraction, 1 + 1e-6)
-        if self.thickness is None:
-            volume = geometry.volumes(chunk.span) * fraction
-        else:
-            area = geometry.sizes(chunk.span)[:, :2].prod(axis=1)
-            volume = area * read(self.thickness, math.inf) * fraction
-        tonnes = volume * METERS[chunk.table.length_unit] ** 3 * read(self.density, DENSEST)
-        return np.array([volume, tonnes]), fraction == 0
-
-    def _as_stored(self, cutoffs: list[float]) -> Floats:
-        """A grade that is a cutoff, but for the rounding of a 32-bit column, is at that cutoff."""
-        stored = np.dtype(self.blocks.table.columns[self.columns[0][0]].dtype)
-        exact = np.array(cutoffs, np.float64)
-        if stored != np.float32 or self.equivalents:
-            return exact
-        return np.minimum(exact, exact.astype(np.float32))
-
     def add_up(
         self, span: Span, cutoffs: list[float], curve: list[float], report_progress: ReportProgress
     ) -> TonnageTotals:
@@ -172,7 +122,7 @@ class TonnageCalculator:
 
     def _simulated(self, chunk: Chunk, have_grade: Flags) -> Flags:
         """The blocks with a grade in any realization, even in one that the statement leaves out."""
-        model, first = self.blocks.table, self.columns[0][0]
+        model, first = self.blocks.table, self.contents.columns[0][0]
         if model.columns[first].meaning.role != "realization":
             return have_grade
         mean = sibling(model, first.rpartition("_")[0], "mean")
@@ -181,12 +131,12 @@ class TonnageCalculator:
         return have_grade | ~np.isnan(chunk.numbers(mean))
 
     def _add_up(self, chunk: Chunk, cutoffs: list[float], curve: list[float]) -> TonnageTotals:
-        amounts, is_outside = self._amounts(chunk)
-        selected = chunk.selected & ~is_outside
+        held = self.contents.amounts(chunk)
+        amounts, selected = np.array([held.volume, held.tonnes]), chunk.selected & ~held.is_empty
         if not selected.any():
             return TonnageTotals(not_selected=len(chunk))
         grades, lacking = zip(
-            *(self.grades(chunk, r) for r in range(self.realizations)), strict=True
+            *(self.contents.grades(chunk, r) for r in range(self.realizations)), strict=True
         )
         known = np.sum([~np.isnan(g[0]) for g in grades], axis=0)
         counted = selected & (known > 0) & ~np.isnan(amounts[1])
@@ -198,6 +148,7 @@ class TonnageCalculator:
             "blocks_unestimated": selected & (known == 0),
             "blocks_unweighed": selected & (known > 0) & ~counted,
             GAPS: simulated & (known < self.realizations),
+            "beyond_topography": counted & held.is_beyond_topography,
             "negative_grades": counted & np.any([g[0] < 0 for g in grades], axis=0),
             "byproduct_missing": counted & np.any(lacking, axis=0),
         }.items():
@@ -205,7 +156,7 @@ class TonnageCalculator:
 
         def sums(cutoffs: list[float], groups: Any, count: int, judged: Any = None) -> Floats:
             """(count, realizations, cutoffs, sums). Ore is `judged` by other grades, if given."""
-            at = self._as_stored(cutoffs)
+            at = self.contents.as_stored(cutoffs)
             each = ((g[0] if judged is None else judged, at, amounts, g) for g in grades)
             return np.stack([above_cutoffs(*given, groups, count) for given in each], axis=1)
 

@@ -20,6 +20,10 @@ Role = Literal[
     "quantile",
     "probability",
     "fraction",
+    "pit",
+    "pit_factor",
+    "stope",
+    "stope_fraction",
 ]
 Support = Literal["point", "block"]
 

@@ -1,0 +1,1 @@
+"""The tonnes and grades that blocks hold, for statements, pits and stopes alike."""
