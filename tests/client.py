@@ -68,18 +68,21 @@ class Api(httpx.Client):
         headers = {"Authorization": f"Bearer {key}"} if key else {}
         super().__init__(base_url=url, headers=headers, timeout=120, trust_env=False)
 
-    def send_files(self, files, options=None, collection="datasets"):
+    def send_files(self, files, options=None, collection="datasets", **fields):
         """`files` is one file or {field: file}; a file is a path, text or bytes."""
         parts = [
             (field, (file.name, file.read_bytes()) if isinstance(file, Path) else (field, file))
             for field, given in (files if isinstance(files, dict) else {"file": files}).items()
             for file in (given if isinstance(given, list) else [given])
         ]
-        fields = {"options": json.dumps(options)} if options else {}
+        fields |= {"options": json.dumps(options)} if options else {}
         return self.post(f"/v1/{collection}", files=parts, data=fields)
 
     def upload(self, files, **options):
         return ok(self.send_files(files, options), 201)
+
+    def extend(self, dataset, files, **options):
+        return ok(self.send_files(files, options, extends=dataset["id"]), 201)
 
     def upload_blocks(self, file, **options):
         return ok(self.send_files(file, options, "block-models"), 201)

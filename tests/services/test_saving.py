@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 from orestat.services.errors import ServiceError
 from orestat.services.runtime.notices import collecting
 from orestat.services.runtime.settings import Settings
-from orestat.services.transfer.ingest.datasets import read_dataset
+from orestat.services.transfer.ingest.datasets import File, read_dataset
 from orestat.services.transfer.ingest.options import TableOptions
 from tests.client import shared
 from tests.holes import workbook
@@ -131,7 +131,9 @@ def files(draw, name, rows):
 def read(**fields):
     """All that would be stored, which must survive JSON and Postgres."""
     with collecting() as notes:
-        found = read_dataset({k: [v] for k, v in fields.items()}, TableOptions(), Settings())
+        found = read_dataset(
+            {k: [File(k, v)] for k, v in fields.items()}, TableOptions(), Settings()
+        )
     columns = {
         name: [None if gone else c.labels[v] if c.labels else v for v, gone in zip(c.values.tolist(), c.missing, strict=True)]
         for name, c in found.columns.items()

@@ -83,11 +83,11 @@ class Client:
         headers = {"Content-Type": "application/json"}
         return self._json("POST", route, content=body and json.dumps(body), headers=headers)
 
-    def upload(self, route: str, name: str, files: Files, options: Json) -> Json:
+    def upload(self, route: str, fields: dict[str, str], files: Files, options: Json) -> Json:
         with ExitStack() as stack:
             parts = [(field, stack.enter_context(file.open("rb"))) for field, file in files]
-            fields = {"name": name, "options": json.dumps(options)}
-            return self._json("POST", route, data=fields, files=parts)
+            data = fields | {"options": json.dumps(options)}
+            return self._json("POST", route, data=data, files=parts)
 
     def delete(self, route: str) -> None:
         if self.find(route):

@@ -68,11 +68,13 @@ class Runner:
 
     def upload(self, entry: Entry) -> Json:
         route, body = f"/v1/{entry.section.replace('_', '-')}", entry.body
+        if extends := body.get("extends"):
+            body = body | substitute({"extends": extends}, self._id)
         digest = self._ledger.digest(body, entry.files)
         if (table := self._unchanged(entry, digest)) is None:
             if entry.files:
-                options = body.get("options") or {}
-                table = self._client.upload(route, str(body["name"]), entry.files, options)
+                fields = {key: str(body[key]) for key in ("name", "extends") if body.get(key)}
+                table = self._client.upload(route, fields, entry.files, body.get("options") or {})
             else:
                 table = self._client.post(route, body)
             self._supersede(entry)

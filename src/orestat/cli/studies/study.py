@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
+from uuid import UUID, uuid4
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -20,7 +20,7 @@ from orestat.services.transfer.ingest.options import BlockModelOptions, TableOpt
 _SECTIONS = ("datasets", "block_models", "jobs")
 _FILE_FIELDS = ("file", "collar", "survey", "assay", "lithology")
 _UPLOAD_FIELDS = {
-    "datasets": (*_FILE_FIELDS, "data", "name", "options"),
+    "datasets": (*_FILE_FIELDS, "data", "extends", "name", "options"),
     "block_models": ("file", "name", "options"),
 }
 _NAME = re.compile(r"\w[\w .-]{0,99}")
@@ -99,10 +99,12 @@ class Study:
             for path in (given if isinstance(given, list) else [given])
         )
         self.entries.append(entry := Entry(section, name, {"name": name} | body, files))
-        yield from _check_job(entry, earlier) if section == "jobs" else _check_upload(entry)
+        yield from (
+            _check_job(entry, earlier) if section == "jobs" else _check_upload(entry, earlier)
+        )
 
 
-def _check_upload(entry: Entry) -> Iterator[Mistake]:
+def _check_upload(entry: Entry, earlier: dict[str, Entry]) -> Iterator[Mistake]:
     yield from _unknown_fields(entry.body, _UPLOAD_FIELDS[entry.section], entry.keys)
     if bool(entry.files) == ("data" in entry.body):
         yield Mistake(entry.keys, "Give either a file, drillhole tables, or data.")
@@ -110,8 +112,23 @@ def _check_upload(entry: Entry) -> Iterator[Mistake]:
         if not file.is_file():
             detail = f"There is no file {file}. Paths start at the study's folder."
             yield Mistake((*entry.keys, field), detail)
+    if entry.section == "datasets" and entry.body.get("extends") is not None:
+        yield from _check_extends(entry, earlier)
     options = TableOptions if entry.section == "datasets" else BlockModelOptions
     yield from _invalid(options, entry.body.get("options") or {}, (*entry.keys, "options"))
+
+
+def _check_extends(entry: Entry, earlier: dict[str, Entry]) -> Iterator[Mistake]:
+    at, given = (*entry.keys, "extends"), entry.body["extends"]
+    if not entry.files:
+        yield Mistake(at, "Only drillhole tables extend a dataset. Give them as files.")
+    elif (name := entry.references().get(("extends",))) is None:
+        if _invalid(UUID, given, at):
+            detail = f"Give a dataset above it, as in $holes, or an id; got {quoted(given)}."
+            yield Mistake(at, detail)
+    elif name not in earlier:
+        remedy = suggest(name, earlier) if earlier else "Add it above, under `datasets:`."
+        yield Mistake(at, f"${name} names no earlier dataset. {remedy}")
 
 
 def _check_job(entry: Entry, earlier: dict[str, Entry]) -> Iterator[Mistake]:

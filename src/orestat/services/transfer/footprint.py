@@ -1,7 +1,9 @@
 """How much memory reading an upload will take, told before it is read."""
 
+import io
 import os
 import zipfile
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import BinaryIO
 
@@ -14,6 +16,8 @@ _BYTES_PER_BYTE = 7
 """Of a table as text."""
 _BYTES_PER_JSON_BYTE = 15
 _USUAL_COMPRESSION = 5
+_BYTES_PER_STORED_CELL = 48
+"""It is read, joined to the new ones, cut and written again."""
 
 
 def reading_bytes(file: BinaryIO) -> int:
@@ -26,6 +30,11 @@ def reading_bytes(file: BinaryIO) -> int:
         return _BYTES_PER_BYTE * _unpacked_size(file, head)
     finally:
         file.seek(0)
+
+
+def extending_bytes(cells: int, files: Iterable[bytes]) -> int:
+    """To add some files to a dataset of so many cells."""
+    return _BYTES_PER_STORED_CELL * cells + sum(reading_bytes(io.BytesIO(file)) for file in files)
 
 
 def _unpacked_size(file: BinaryIO, head: bytes) -> int:

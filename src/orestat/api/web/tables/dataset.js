@@ -7,6 +7,7 @@ import { button, card, element, facts, field, select, table } from "../shell/dom
 import { coordinate, number, words } from "../shell/format.js";
 import { attempt } from "../shell/notices.js";
 import { rowCount } from "../shell/sidebar.js";
+import { extendButton } from "../uploads/upload.js";
 import { columnCard, downloadCard, tableHeading, uploadWarnings } from "./parts.js";
 import { extent, isFlat, loadSamples, variables } from "./samples.js";
 
@@ -20,8 +21,9 @@ export async function datasetView(id, signal) {
     bench.querySelector("select").focus({ preventScroll: true });
   };
   const estimate = names.length > 0 && button("Estimate…", jump, "primary");
+  const kind = dataset.details.closed ? "Solid" : words(dataset.kind);
   return [
-    tableHeading(dataset.details.closed ? "Solid" : words(dataset.kind), dataset, estimate),
+    tableHeading(kind, dataset, [estimate, extendButton(dataset)]),
     card("Recognized", overview(dataset), !mesh && roles(dataset)),
     uploadWarnings(dataset),
     bench,
@@ -61,11 +63,13 @@ function roles(dataset) {
       element("span.role", element("b", role), " ", name),
     );
   if (!dataset.details.tables) return element("p", chips(dataset.roles));
-  const rows = Object.entries(dataset.details.tables).map(([name, read]) => [
-    words(name),
-    chips(read.roles),
-    `${number(read.rows_used)} of ${number(read.rows)}`,
-  ]);
+  const rows = Object.entries(dataset.details.tables).flatMap(([name, whole]) =>
+    (whole.files ?? [whole]).map((read) => [
+      read.name ? `${words(name)}: ${read.name}` : words(name),
+      chips(read.roles),
+      `${number(read.rows_used)} of ${number(read.rows)}`,
+    ]),
+  );
   return table("Tables", ["Table", "Columns taken", "Rows used"], rows, 2);
 }
 

@@ -1,7 +1,7 @@
 // What the views of datasets and block models have in common.
 
 import { deleteButton } from "../shell/delete.js";
-import { card, element, field, fill, heading, select, table } from "../shell/dom.js";
+import { button, card, element, field, fill, heading, select, table } from "../shell/dom.js";
 import { save } from "../shell/files.js";
 import { number } from "../shell/format.js";
 import { act, warningCard, warningList } from "../shell/notices.js";
@@ -30,10 +30,24 @@ export function tableHeading(kind, stored, action) {
 
 /** A warning that names an option gets a button that leads to it. */
 export function uploadWarnings(stored) {
-  return warningCard(stored.warnings, ({ detail }) => {
+  const found = warningCard(stored.warnings, ({ detail }) => {
     const option = /options\.(\w+(?:\.\w+)*)/.exec(detail)?.[1];
     return option && rereadButton(stored, "Change", option);
   });
+  if (found && !stored.grid && stored.kind !== "surface") found.append(...problemDownload(stored));
+  return found;
+}
+
+/** A warning shows a few of its rows, and this gives them all. */
+function problemDownload(dataset) {
+  const outlet = element("div", { ariaLive: "polite" });
+  const control = button("Download every row with a problem", () =>
+    act(control, outlet, async () => {
+      const warnings = await save(`v1/datasets/${dataset.id}/problems`);
+      fill(outlet, warnings.length > 0 && warningList(warnings));
+    }),
+  );
+  return [element("div.actions", control), outlet];
 }
 
 export function columnCard({ columns }) {

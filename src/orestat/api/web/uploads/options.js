@@ -2,12 +2,13 @@
 
 import { element, field, select } from "../shell/dom.js";
 import { words } from "../shell/format.js";
-import { isMesh, isWorkbook, TABLES } from "./sorting.js";
+import { isMesh, isWorkbook, mayBeHoles, TABLES } from "./sorting.js";
 
 const NONE = "(none)";
 const INTERVAL = ["hole", "from", "to"];
 const ROLES = {
   points: ["x", "y", "z", "hole"],
+  flat: ["x", "y", "z", ...INTERVAL, "azimuth", "dip"],
   collar: ["hole", "x", "y", "z", "length", "azimuth", "dip"],
   survey: ["hole", "depth", "azimuth", "dip"],
   assay: INTERVAL,
@@ -34,12 +35,14 @@ export function optionFields(entries, values) {
 
   const book = entries.some(isWorkbook);
   const used = (...uses) => entries.find((entry) => uses.includes(entry.use) && !isMesh(entry));
+  const flat = entries.find((entry) => entry.use === "file" && entry.flat);
   const tables = TABLES.filter((table) => used(table) || (book && used("file")));
+  const namesIn = (table) => entries.flatMap((entry) => (entry.use === table ? entry.names : []));
 
-  function columns(table, title, prefix, entry) {
-    const names = [...(entry?.names ?? []), NONE].map((value) => element("option", { value }));
+  function columns(table, title, prefix, headers, roles = ROLES[table]) {
+    const names = [...new Set(headers), NONE].map((value) => element("option", { value }));
     const list = element("datalist", { id: `columns-of-${table}` }, names);
-    const fields = ROLES[table].map((role) => text(words(role), `${prefix}.${role}`));
+    const fields = roles.map((role) => text(words(role), `${prefix}.${role}`));
     for (const { control } of fields) control.setAttribute("list", list.id);
     const sheet = book && table !== "points" && text("Sheet", `sheet.${table}`);
     return group(title, fields, sheet, list);
@@ -63,7 +66,7 @@ export function optionFields(entries, values) {
         zero: "Zero",
         half: "Half, as below detection",
       }),
-      tables.length > 0 && [
+      entries.some(mayBeHoles) && [
         choice("A hole that points down has", "dip_down", {
           "": "Detect",
           positive: "A positive dip",
@@ -78,9 +81,9 @@ export function optionFields(entries, values) {
       ],
       used("blocks") && text("Block size", "grid.size", "Detect, or 10, 10, 5"),
     ),
-    points && columns("points", "Columns", "columns", points),
+    points && columns("points", "Columns", "columns", points.names, flat && ROLES.flat),
     tables.map((table) =>
-      columns(table, `${words(table)} columns`, `columns.${table}`, used(table)),
+      columns(table, `${words(table)} columns`, `columns.${table}`, namesIn(table)),
     ),
     group(
       "File",
@@ -128,6 +131,6 @@ export function optionsFor(batch, options) {
   if (first.use === "file" && isWorkbook(first)) return { ...common, columns, ...drilling };
   const holes = TABLES.includes(first.use);
   const own = Object.entries(columns).filter(([name]) => TABLES.includes(name) === holes);
-  const particular = holes ? drilling : first.use === "blocks" && { grid };
+  const particular = mayBeHoles(first) ? drilling : first.use === "blocks" && { grid };
   return { ...common, ...particular, columns: Object.fromEntries(own) };
 }

@@ -20,6 +20,8 @@ const NAMED = {
   assay: /assay|sampl|grade|ley|ensay|muestra/i,
 };
 
+const hasIntervals = (names) => names.some((name) => /from|desde/i.test(name));
+
 export const isMesh = ({ file }) => MESH.test(file.name);
 export const isWorkbook = ({ file }) => WORKBOOK.test(file.name);
 
@@ -65,10 +67,15 @@ export function batches(entries) {
   return [...found.values()].sort((a, b) => order(a) - order(b));
 }
 
-/** What a set of drillholes still needs, if anything. */
-export function lacking(entries) {
+/** Whether it is or may be drillholes. A flat table shows that only once it has been read. */
+export const mayBeHoles = (entry) =>
+  TABLES.includes(entry.use) ||
+  (entry.use === "file" && (isWorkbook(entry) || entry.flat || hasIntervals(entry.names)));
+
+/** What a set of drillholes still needs, if anything. One that extends another needs nothing. */
+export function lacking(entries, extending = false) {
   const has = (use) => entries.some((entry) => entry.use === use);
-  if (!TABLES.some(has)) return null;
+  if (extending || !TABLES.some(has)) return null;
   if (!has("collar")) return "the collars";
   return has("assay") || has("lithology") ? null : "the assays or the lithology";
 }

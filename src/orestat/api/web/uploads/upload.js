@@ -4,8 +4,9 @@ import { get, post, request } from "../shell/api.js";
 import { button, element, fill, go, select } from "../shell/dom.js";
 import { act, attempt, dotted } from "../shell/notices.js";
 import { refreshSidebar } from "../shell/sidebar.js";
+import { baseChoice, extendingBatch, isExtensible } from "./extending.js";
 import { optionFields, optionsFor, readOptions } from "./options.js";
-import { batches, examine, lacking, USES } from "./sorting.js";
+import { batches, examine, isWorkbook, lacking, mayBeHoles, USES } from "./sorting.js";
 
 const STEPS = [
   ["Add data", "See which column was taken for what, and everything that was assumed."],
@@ -48,10 +49,21 @@ export function rereadButton(table, label, option = "") {
   return sources.has(table.id) && button(label, reread);
 }
 
+/** A button to add files to a set of drillholes, if it was uploaded and not made by a job. */
+export function extendButton(dataset) {
+  const extend = () => {
+    handed = { base: dataset };
+    go("#/");
+  };
+  return isExtensible(dataset) && button("Add holes…", extend);
+}
+
 export async function uploadView(_, signal) {
   const { files, replaces, option } = handed;
   let entries = (handed.entries ?? []).map((entry) => ({ ...entry }));
   const values = { ...handed.values };
+  const base = baseChoice(handed.base, replaces?.id);
+  const preset = handed.base;
   handed = {};
 
   const outlet = element("div", { ariaLive: "polite" });
@@ -60,7 +72,7 @@ export async function uploadView(_, signal) {
   const options = element("details", { open: Boolean(replaces) });
   fill(options, element("summary", "Options"), fields);
   const submit = element("button.primary", replaces ? "Read again" : "Read");
-  const form = element("form.card.stack", element("h2", "Files"), list, outlet, options);
+  const form = element("form.card.stack", element("h2", "Files"), list, base.node, outlet, options);
   form.append(element("div.actions", submit));
 
   function row(entry) {
@@ -78,8 +90,10 @@ export async function uploadView(_, signal) {
   }
 
   function advise() {
-    const needed = lacking(entries);
-    const advice = `Add ${needed} to make drillholes, or choose what else this is.`;
+    const needed = lacking(entries, Boolean(base.chosen()));
+    base.node.hidden = !base.chosen() && !entries.some(mayBeHoles);
+    if (!base.node.hidden) attempt(outlet, base.offer);
+    const advice = `Add ${needed} to make drillholes, extend a dataset, or say what else this is.`;
     fill(outlet, needed && element("p.advice", advice));
     fill(fields, optionFields(entries, values));
   }
@@ -106,16 +120,20 @@ export async function uploadView(_, signal) {
   async function read() {
     const given = readOptions(form);
     const made = [];
-    for (const batch of batches(entries)) {
+    const all = batches(entries);
+    const extending = base.chosen() && extendingBatch(all);
+    for (const batch of all) {
       const names = batch.map(({ file }) => file.name).join(", ");
       fill(outlet, element("p.waiting", `Reading ${names}…`));
       try {
-        made.push(await send(batch, optionsFor(batch, given), { ...values }));
+        const extended = batch === extending ? base.chosen() : undefined;
+        made.push(await send(batch, optionsFor(batch, given), { ...values }, extended));
       } catch (error) {
         pointAt(error);
         throw error;
       }
       entries = entries.filter((entry) => !batch.includes(entry));
+      if (batch === extending) base.control.value = "";
       fill(list, entries.map(row));
       refreshSidebar();
     }
@@ -126,16 +144,17 @@ export async function uploadView(_, signal) {
   receive = (dropped) =>
     attempt(outlet, async () => {
       form.hidden = false;
-      const inCompany = entries.length + dropped.length > 1;
+      const inCompany = entries.length + dropped.length > 1 || Boolean(base.chosen());
       const added = await Promise.all(dropped.map((file) => examine(file, inCompany)));
       const kept = entries.filter(({ file }) => !dropped.some(({ name }) => name === file.name));
       // Tables that come one by one may not all be here yet, so those wait for the button.
-      const whole = kept.length === 0 && !lacking(added);
+      const whole = kept.length === 0 && !lacking(added) && !base.chosen();
       entries = [...kept, ...added];
       redraw();
       if (whole) await act(submit, outlet, read);
     });
   signal.addEventListener("abort", () => (receive = null));
+  base.control.onchange = advise;
   form.onsubmit = (event) => {
     event.preventDefault();
     act(submit, outlet, read);
@@ -146,7 +165,7 @@ export async function uploadView(_, signal) {
 
   const step = ([title, text]) => element("li", element("strong", title), text);
   return [
-    element("h1", replaces ? "Read differently" : "Add data"),
+    element("h1", replaces ? "Read differently" : preset ? `Add to ${preset.name}` : "Add data"),
     dropZone(),
     form,
     !replaces && element("ol.steps", STEPS.map(step)),
@@ -170,13 +189,16 @@ function dropZone() {
 }
 
 /** Uploads one batch, and returns the path of what it became. */
-async function send(batch, options, values) {
+async function send(batch, options, values, base) {
   const collection = batch[0].use === "blocks" ? "block-models" : "datasets";
   const body = new FormData();
   for (const { file, use } of batch) body.append(use === "blocks" ? "file" : use, file);
   body.append("options", JSON.stringify(options));
-  const { id } = await post(`v1/${collection}`, body);
-  sources.set(id, { entries: batch, values, replaces: { collection, id } });
+  if (base) body.append("extends", base.id);
+  const { id, details } = await post(`v1/${collection}`, body);
+  const flat = (entry) => entry.use === "file" && !isWorkbook(entry) && Boolean(details?.tables);
+  const entries = batch.map((entry) => ({ ...entry, flat: flat(entry) }));
+  sources.set(id, { entries, values, base, replaces: { collection, id } });
   return `${collection}/${id}`;
 }
 

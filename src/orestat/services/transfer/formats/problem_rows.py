@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from orestat.core.arrays import Integers
+from orestat.services.errors import quoted
 from orestat.services.transfer.formats.exports.spelling import csv_text, joined
 
 HEADER = "code", "table", "row", "hole", "detail"
@@ -24,6 +25,7 @@ _PIECE_ROWS = 1 << 14
 _LONGEST_HOLE = 200
 _pieces: ContextVar[list[bytes] | None] = ContextVar("problem_rows", default=None)
 _table: ContextVar[str] = ContextVar("problem_table", default="file")
+_file: ContextVar[str] = ContextVar("problem_file", default="")
 
 
 @contextmanager
@@ -38,12 +40,14 @@ def listing() -> Iterator[list[bytes]]:
 
 
 @contextmanager
-def rows_of(table: str) -> Iterator[None]:
-    token = _table.set(table)
+def rows_of(table: str | None, file: str | None = None) -> Iterator[None]:
+    """The rows that the block lists are of this table, and of this one of its several files."""
+    tokens = _table.set(table or _table.get()), _file.set(f"In {quoted(file)}: " if file else "")
     try:
         yield
     finally:
-        _table.reset(token)
+        _table.reset(tokens[0])
+        _file.reset(tokens[1])
 
 
 def list_rows(
@@ -56,11 +60,16 @@ def list_rows(
     """`rows` are positions in `lines` and `holes`, which cover the whole table."""
     if (pieces := _pieces.get()) is None:
         return
+    file = _file.get()
+
+    def spell(text: str) -> str:
+        return csv_text(file + text)
+
     for start in range(0, len(rows), _PIECE_ROWS):
         some = rows[start : start + _PIECE_ROWS]
         names = pa.nulls(len(some)) if holes is None else holes.take(some)
         names = pc.utf8_slice_codeunits(names.cast(pa.string()), 0, _LONGEST_HOLE)
-        text = csv_text(detail) if isinstance(detail, str) else spelled(detail(some), csv_text)
+        text = spell(detail) if isinstance(detail, str) else spelled(detail(some), spell)
         hole = spelled(names.fill_null(""), csv_text)
         csv = phrase(f"{code},{_table.get()},", lines[some], ",", hole, ",", text, "\n")
         pieces.append(pa.compress(joined(csv, ""), "zstd", asbytes=True))

@@ -39,6 +39,8 @@ class CellReader:
     ) -> None:
         """`siblings` were saved along with the table, and may show that it has decimal commas."""
         self.table, self._options = table, options
+        self.units: dict[str, str] = {}
+        """Those that were found in the cells of the columns read so far."""
         self._decimal = options.decimal or numbers.find_decimal(table.cells)
         if not self._decimal and any(numbers.find_decimal(t.cells) == "," for t in siblings):
             self._decimal = ","
@@ -67,6 +69,7 @@ class CellReader:
             return found
         cells = pc.replace_substring_regex(cells, rf" ?(?:{units})$", "")
         found, unit = parse_numbers(cells, self._decimal, forced=forced), distinct[0].as_py()
+        self.units[name] = unit
         detail = f"Read {{}} without the unit {quoted(unit)}."
         self._warn("units_in_cells", name, as_flags(suffixed.is_valid()), detail)
         detail = f"Kept {{}} that lack the {quoted(unit)} of the others. Check that they are in it."
@@ -123,7 +126,7 @@ class CellReader:
         commonest: dict[str, int] = {}
         rarer = {}
         for code in np.argsort(-counts, kind="stable").tolist():
-            if (first := commonest.setdefault(_folded(labels[code]), code)) != code:
+            if (first := commonest.setdefault(folded(labels[code]), code)) != code:
                 rarer[code] = first
         if rarer:
             code, first = next(iter(rarer.items()))
@@ -141,13 +144,17 @@ class CellReader:
             self.check_spellings(name, found)
         return found
 
-    def _values(self, name: str) -> Series:
+    def numbers(self, name: str) -> Series:
+        """A column of measurements, however much text it holds."""
+        return self._values(name, may_be_text=False)
+
+    def _values(self, name: str, *, may_be_text: bool = True) -> Series:
         """A column of measurements, or of text if that is what it mostly holds."""
         cells, found = self.table.column(name), self._parse(name, _GRADE_UNITS)
         if (found.kinds == numbers.OTHER).any():
             declared = as_flags(pc.is_in(pc.utf8_lower(cells), self._missing_words))
             found.kinds[declared] = numbers.NO_VALUE
-        if _is_text(cells, found):
+        if may_be_text and is_text(cells, found):
             return self.text(name)
         self._check_marks(name, found)
         values, kinds = found.values, found.kinds
@@ -215,7 +222,7 @@ class CellReader:
         self._warn("negative_values", name, (values < 0) & ~suspected, detail)
 
 
-def _folded(label: str) -> str:
+def folded(label: str) -> str:
     if not label.isascii():
         # Only the accents of Latin letters: in other scripts such marks make other words.
         letters = unicodedata.normalize("NFKD", label)
@@ -223,7 +230,7 @@ def _folded(label: str) -> str:
     return " ".join(label.casefold().split())
 
 
-def _is_text(cells: pa.Array, found: Numbers) -> bool:
+def is_text(cells: pa.Array, found: Numbers) -> bool:
     measured = ~np.isnan(found.values)
     whole = bool((found.values[measured] % 1 == 0).all())
     if whole and pc.any(pc.match_substring_regex(cells.cast(pa.string()), _IDENTIFIER)).as_py():

@@ -12,6 +12,8 @@ from orestat.services.transfer.formats.numbers import Decimal
 LengthUnit = Literal["m", "ft"]
 TABLES = ("collar", "survey", "assay", "lithology")
 """The tables of a set of drillholes."""
+LOGS = ("assay", "lithology")
+"""Those of them that hold intervals."""
 
 
 class TableRoles(Spec):

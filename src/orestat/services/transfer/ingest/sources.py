@@ -79,22 +79,24 @@ def table_sheet(book: Workbook, table: str, options: TableOptions) -> str:
     return sheet
 
 
-def hole_sheets(book: Workbook, options: TableOptions) -> dict[str, str]:
-    """The sheet of each drillhole table, or nothing if the workbook is no set of drillholes."""
+def hole_sheets(book: Workbook, options: TableOptions, *, whole: bool = True) -> dict[str, str]:
+    """The sheet of each drillhole table, or nothing if the workbook is no set of drillholes.
+    One that extends a dataset need not be a `whole` set."""
     if isinstance(options.sheet, str) or len(book.names) < 2:
         return {}
     given = options.sheet.model_dump(exclude_unset=True) if options.sheet else {}
     found = {t: match_name(s, book.names, f"{_FIELD}.{t}") for t, s in given.items() if s}
     headers = {s: n for s, n in _headers(book, options).items() if s not in found.values()}
     kinds = {t for s, names in headers.items() for t in possible_tables(s, names, options.columns)}
-    if not given and not ("collar" in kinds and kinds & {"assay", "lithology"}):
+    is_set = "collar" in kinds and kinds & {"assay", "lithology"}
+    if not given and not (is_set if whole else kinds):
         return {}
     for titled in (True, False):  # the sheets that say what they are come first
         for table in (t for t in TABLES if t not in given and t not in found):
             if sheet := _fitting(table, headers, options, titled=titled):
                 found[table] = sheet
                 del headers[sheet]
-    if "collar" not in found or not found.keys() & {"assay", "lithology"}:
+    if not found or (whole and not ("collar" in found and found.keys() & {"assay", "lithology"})):
         detail = f"Name a collar sheet, and an assay or lithology sheet, of {listed(book.names)}."
         raise Invalid(detail, _FIELD)
     if len(given) < len(TABLES):

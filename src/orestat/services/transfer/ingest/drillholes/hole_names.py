@@ -71,15 +71,16 @@ def _share(names: Sequence[str], collars: Iterable[str]) -> float:
     return float(found.sum() / max(len(names), 1))
 
 
-def joining_columns(tables: Mapping[str, RawTable], columns: Roles) -> dict[str, str]:
+def joining_columns(tables: Sequence[tuple[str, RawTable, Roles]]) -> list[str]:
     """The hole's column in each table where the likeliest name is not the one that fits, as when
-    collars have both a name and the database's key, and assays have only the key."""
-    collar = tables["collar"]
-    others = {name: table for name, table in tables.items() if name != "collar"}
+    collars have both a name and the database's key, and assays have only the key. The first table
+    is the collars. Each comes with its kind and the names that the options give for it."""
+    collar, others = tables[0][1], range(1, len(tables))
 
-    def choices(name: str, partners: Iterable[str]) -> list[str]:
+    def choices(number: int, partners: Iterable[str]) -> list[str]:
         """The first is the one that its name speaks for."""
-        names = tables[name].names
+        name, table, columns = tables[number]
+        names = table.names
         if given := given_for(name, names, columns).get("hole"):
             return [n for n in names if n.casefold() == tidy_name(given).casefold()][:1]
         found = hole_columns(names, with_ids=name == "collar")
@@ -89,29 +90,29 @@ def joining_columns(tables: Mapping[str, RawTable], columns: Roles) -> dict[str,
         shared = (n for n in names if (key(n) or n) in keys and n not in found)
         return [*found, *(n for n in shared if not (is_role_name(n) or is_depth_name(n)))][:5]
 
-    options = {name: choices(name, collar.names) for name in others}
-    options["collar"] = choices("collar", (c for found in options.values() for c in found))
-    named = all(hole_columns(table.names, with_ids=True) for table in tables.values())
-    if not all(options.values()) or (named and all(len(found) == 1 for found in options.values())):
-        return {}
-    labels = {(t, c): _labels(tables[t], c) for t, found in options.items() for c in found}
+    options = [choices(number, collar.names) for number in others]
+    options.insert(0, choices(0, (c for found in options for c in found)))
+    named = all(hole_columns(table.names, with_ids=True) for _, table, _ in tables)
+    if not all(options) or (named and all(len(found) == 1 for found in options)):
+        return []
+    labels = {(t, c): _labels(tables[t][1], c) for t, found in enumerate(options) for c in found}
 
-    def share(table: str, own: str, key_column: str) -> float:
-        return _share(labels[table, own], labels["collar", key_column])
+    def share(table: int, own: str, key_column: str) -> float:
+        return _share(labels[table, own], labels[0, key_column])
 
-    if named and all(share(t, options[t][0], options["collar"][0]) >= _FITS for t in others):
-        return {}
-    for key_column in options["collar"]:
-        if len(labels["collar", key_column]) < _CONVINCES * len(collar):
+    if named and all(share(t, options[t][0], options[0][0]) >= _FITS for t in others):
+        return []
+    for key_column in options[0]:
+        if len(labels[0, key_column]) < _CONVINCES * len(collar):
             continue  # a project or a year, which many holes share
-        fits = {t: [c for c in options[t] if share(t, c, key_column) >= _CONVINCES] for t in others}
-        if all(fits.values()):
-            chosen = {"collar": key_column} | {table: found[0] for table, found in fits.items()}
-            pairs = [f"{table}: {quoted(column)}" for table, column in chosen.items()]
+        fits = [[c for c in options[t] if share(t, c, key_column) >= _CONVINCES] for t in others]
+        if all(fits):
+            chosen = [key_column, *(found[0] for found in fits)]
+            pairs = [f"{table[0]}: {quoted(c)}" for table, c in zip(tables, chosen, strict=True)]
             detail = (
                 f"Joined the tables on the collars' {quoted(key_column)}, whose values the other"
                 " tables have. Set options.columns.hole for another."
             )
             warn("role_assumed", detail, 1, pairs)
             return chosen
-    return {}
+    return []

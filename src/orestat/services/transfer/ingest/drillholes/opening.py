@@ -1,69 +1,143 @@
 """From the files of a set to its tables, each with its roles."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from orestat.services.errors import Invalid
 from orestat.services.runtime.notices import warn
 from orestat.services.runtime.settings import Settings
+from orestat.services.transfer.formats.extent import check_count
 from orestat.services.transfer.formats.raw import RawTable
 from orestat.services.transfer.formats.reader import tidy_table
+from orestat.services.transfer.ingest.drillholes.earlier import Earlier
 from orestat.services.transfer.ingest.drillholes.flat import split_collars, stations_in
 from orestat.services.transfer.ingest.drillholes.hole_names import joining_columns
-from orestat.services.transfer.ingest.drillholes.roles import candidates, check_given, given_for
+from orestat.services.transfer.ingest.drillholes.joined import JoinedTable
+from orestat.services.transfer.ingest.drillholes.roles import (
+    candidates,
+    check_given,
+    given_for,
+    named_in,
+)
 from orestat.services.transfer.ingest.drillholes.table import HoleTable, in_table
-from orestat.services.transfer.ingest.options import TABLES, Roles, TableOptions
+from orestat.services.transfer.ingest.options import LOGS, TABLES, Roles, TableOptions, TableRoles
 
-Source = Callable[[], RawTable]
-"""Reads one table."""
-_LOGS = "assay", "lithology"
+
+class Source(NamedTuple):
+    """One file or sheet of a table."""
+
+    read: Callable[[], RawTable]
+    file: str | None = None
+    """Its name, if the table has several."""
+
+
+@dataclass(slots=True)
+class _Opened:
+    table: str
+    file: str | None
+    raw: RawTable
+    columns: Roles
+    settled: dict[str, str] = field(default_factory=dict)
+    """The roles that its values have decided."""
 
 
 def open_tables(
-    sources: Mapping[str, Source], options: TableOptions, settings: Settings
-) -> dict[str, HoleTable]:
-    """Without a collar table, the intervals must hold their collars."""
-    raw, columns = _read(sources, settings), options.columns
-    if "collar" in raw:
-        holes = joining_columns(raw, columns)
-    else:
-        name = next(name for name in _LOGS if name in raw)
-        if not (flat := split_collars(raw[name], columns, required=True)):
-            raise Invalid(
-                "Drillholes need a collar table, with each hole's x, y and z. If the samples have"
-                " coordinates of their own, send them as file.",
-                "collar",
-            )
-        raw["collar"], raw[name] = flat.collars, flat.assays
-        holes = {"collar": flat.hole, name: flat.hole}
-    settled = {name: {"hole": holes[name]} if name in holes else {} for name in TABLES}
-    for name in _LOGS:
-        if name in raw and not _has_directions(raw, columns):
-            with in_table(name):
-                if found := stations_in(raw[name], columns, settled[name]):
-                    raw["survey"], settled["survey"] = found
-    check_given({name: table.names for name, table in raw.items()}, columns)
-    tables = {}
-    for name in (name for name in TABLES if name in raw):
-        with in_table(name):
-            tables[name] = HoleTable(name, raw[name], options, raw.values(), settled[name])
-    return tables
+    sources: Mapping[str, Sequence[Source]],
+    options: TableOptions,
+    settings: Settings,
+    earlier: Earlier | None,
+) -> dict[str, JoinedTable]:
+    """All four tables, of which some may have no file. Without collars here or in an `earlier`
+    dataset, the intervals must hold them."""
+    opened = {name: _read(name, sources, options.columns, settings) for name in TABLES}
+    if not any(opened.values()):
+        raise Invalid("The tables have no rows. Send a header and at least one row below it.")
+    if len(opened["collar"]) == 1:
+        files = [file for name in TABLES for file in opened[name]]
+        holes = joining_columns([(file.table, file.raw, file.columns) for file in files])
+        for file, hole in zip(files, holes, strict=False):
+            file.settled["hole"] = hole
+    elif not opened["collar"]:
+        opened["collar"] = _collars_in(next((opened[name] for name in LOGS if opened[name]), []))
+    if not (opened["collar"] or earlier):
+        raise Invalid(
+            "Drillholes need a collar table, with each hole's x, y and z. If the samples have"
+            " coordinates of their own, send them as file.",
+            "collar",
+        )
+    surveyed_before = earlier and "survey" in earlier.tables and not opened["collar"]
+    directed = opened["collar"] and all(map(_has_directions, opened["collar"]))
+    for name in () if surveyed_before or directed else LOGS:
+        opened["survey"] = opened["survey"] or _surveys_in(opened[name])
+    names = {
+        t: [n for file in files for n in file.raw.names] for t, files in opened.items() if files
+    }
+    check_given(names, options.columns)
+    every = [file for files in opened.values() for file in files]
+    return {
+        name: JoinedTable(name, [_with_roles(file, every, options) for file in files])
+        for name, files in opened.items()
+    }
 
 
-def _read(sources: Mapping[str, Source], settings: Settings) -> dict[str, RawTable]:
-    raw = {}
-    for name, read in sources.items():
-        optional = name == "survey" or (name == "lithology" and "assay" in sources)
-        with in_table(name):
-            table = read()
-            if len(table) or not optional:
-                raw[name] = tidy_table(table, settings)
-        if name not in raw:
+def _read(
+    name: str, sources: Mapping[str, Sequence[Source]], columns: Roles, settings: Settings
+) -> list[_Opened]:
+    own, found = sources.get(name, ()), list[_Opened]()
+    optional = name == "survey" or (name == "lithology" and "assay" in sources)
+    for source in own:
+        last_hope = not (optional or found) and source is own[-1]
+        with in_table(name, source.file):
+            table = source.read()
+            if len(table) or last_hope:
+                found.append(_Opened(name, source.file, tidy_table(table, settings), columns))
+                check_count("row", sum(len(file.raw) for file in found), settings.max_rows)
+            elif source.file:
+                warn("table_empty", "Skipped it: it has no rows.")
+        if not (len(table) or source.file):
             warn("table_empty", f"Skipped the {name} table: it has no rows.")
-    return raw
+    every = [column for file in found for column in file.raw.names]
+    for file in found:
+        # A name that only another file of the table has is meant for that one.
+        given = {
+            role: column
+            for role, column in getattr(columns, name).given().items()
+            if named_in(file.raw.names, [column]) or not named_in(every, [column])
+        }
+        file.columns = columns.replace(**{name: TableRoles.model_validate(given)})
+    return found
 
 
-def _has_directions(raw: Mapping[str, RawTable], columns: Roles) -> bool:
-    names = raw["collar"].names
-    given = given_for("collar", names, columns)
-    in_collars = (given.get(role, candidates(role, names)) for role in ("azimuth", "dip"))
-    return "survey" in raw or all(in_collars)
+def _collars_in(logs: Sequence[_Opened]) -> list[_Opened]:
+    """Those that flat tables hold, which then lose their coordinates."""
+    collars = []
+    for log in logs:
+        with in_table(log.table, log.file):
+            if flat := split_collars(log.raw, log.columns, required=True):
+                log.raw, log.settled = flat.assays, {"hole": flat.hole}
+                collars.append(replace(log, table="collar", raw=flat.collars))
+    return collars
+
+
+def _surveys_in(logs: Sequence[_Opened]) -> list[_Opened]:
+    surveys = []
+    for log in logs:
+        with in_table(log.table, log.file):
+            if found := stations_in(log.raw, log.columns, log.settled):
+                surveys.append(replace(log, table="survey", raw=found[0], settled=found[1]))
+    return surveys
+
+
+def _has_directions(collars: _Opened) -> bool:
+    names = collars.raw.names
+    given = given_for("collar", names, collars.columns)
+    return all(given.get(role, candidates(role, names)) for role in ("azimuth", "dip"))
+
+
+def _with_roles(file: _Opened, every: Sequence[_Opened], options: TableOptions) -> HoleTable:
+    # Files of several campaigns were not saved together, and tell nothing of each other's commas.
+    siblings = [other.raw for other in every if not (file.file or other.file)]
+    with in_table(file.table, file.file):
+        own = options.replace(columns=file.columns)
+        return HoleTable(file.table, file.file, file.raw, own, siblings, file.settled)

@@ -1,5 +1,6 @@
 """The stations of each hole, from the survey table, the collar table, or straight down."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,15 +8,18 @@ import numpy as np
 from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.drillholes.intervals import slack
 from orestat.services.data.holes import Holes
+from orestat.services.data.names import AXES
 from orestat.services.errors import listed
-from orestat.services.runtime.notices import counted, warn
+from orestat.services.runtime.notices import warn
 from orestat.services.transfer.formats.problem_rows import phrase
 from orestat.services.transfer.ingest.drillholes.angles import (
-    Directions,
+    DipConventions,
     is_inclination,
-    read_directions,
 )
 from orestat.services.transfer.ingest.drillholes.collars import Collars
+from orestat.services.transfer.ingest.drillholes.earlier import Earlier
+from orestat.services.transfer.ingest.drillholes.joined import NO_ROW, JoinedTable
+from orestat.services.transfer.ingest.drillholes.records import Records
 from orestat.services.transfer.ingest.drillholes.table import HoleTable, in_table
 from orestat.services.transfer.ingest.options import TableOptions
 from orestat.services.transfer.ingest.roles import key
@@ -23,7 +27,6 @@ from orestat.services.transfer.ingest.roles import key
 _READING = "depth", "azimuth", "dip"
 _SHARP = 30
 """Degrees between two stations. No drill string bends so, unless they are very far apart."""
-_NO_ROW = -1
 
 
 class _Stations(NamedTuple):
@@ -38,39 +41,90 @@ class _Stations(NamedTuple):
     def at(self, chosen: Flags | Integers) -> "_Stations":
         return _Stations._make(column[chosen] for column in self)
 
+    @classmethod
+    def of(cls, groups: Sequence["_Stations"]) -> "_Stations":
+        """In the order of holes and depths, and else of the groups."""
+        every = cls._make(map(np.concatenate, zip(*groups, strict=True)))
+        return every.at(np.lexsort((every.depths, every.holes)))
+
+    def repeated(self) -> Flags:
+        """Where one is at the depth of the one before it."""
+        same_depth = np.diff(self.depths, prepend=0) <= slack(self.depths)
+        found: Flags = (np.diff(self.holes, prepend=-1) == 0) & same_depth
+        return found
+
+
+class Desurveyed(NamedTuple):
+    holes: Holes
+    reading: dict[str, str | None]
+    """How the dips were read."""
+    records: dict[str, Records]
+    """Of the collars, and of the survey if there is one."""
+    rows: dict[str, Integers]
+    """Where those are in their tables."""
+
 
 def desurvey(
-    collars: Collars, survey: HoleTable | None, ends: Floats, options: TableOptions
-) -> tuple[Holes, dict[str, str | None]]:
-    """The holes, and how their dips were read. `ends` is the deepest interval of each, or NaN."""
-    table = collars.table
-    dip_from: str | None = options.dip_from
-    if survey:
-        with in_table("survey"):
-            readings = read_directions(survey, options, dip_from)
-            stations, survey_sign = _read_stations(survey, readings, collars, options.dip_down)
-            _check_ends(survey, stations, collars.lengths, ends)
-        # Beside a survey's inclinations from the vertical, the collars may well have plain dips.
-        own = table.roles.get("dip", "")
-        alike = is_inclination(own) or key(own) == key(survey.roles["dip"])
-        dip_from = readings.dip_from if alike else None
-    with in_table("collar"):
-        directions = read_directions(table, options, dip_from)
-        at_collar, sign = _collar_directions(collars, directions, options.dip_down)
-    reading = {
-        "dip_down": sign,
-        "dip_from": directions.dip_from if directions.valid.any() else None,
-    }
-    if survey:
-        reading = {"dip_down": survey_sign, "dip_from": readings.dip_from}
+    collars: Collars,
+    survey: JoinedTable,
+    earlier: Earlier | None,
+    ends: Floats,
+    options: TableOptions,
+) -> Desurveyed:
+    """`ends` is the deepest interval of each hole, or NaN."""
+    conventions = DipConventions(options, earlier)
+    stations = _read_survey(survey, collars, earlier, conventions)
+    at_collar = _collar_directions(collars, survey, earlier, conventions)
+    places = {"hole": at_collar.holes, **dict(zip(AXES, collars.xyz.T, strict=True))}
+    directions = {"azimuth": at_collar.azimuths.copy(), "dip": at_collar.dips.copy()}
+    roles = places | {"length": collars.lengths} | directions
+    records, rows = {"collar": Records(roles, collars.values.columns)}, {"collar": collars.rows}
     with in_table("survey"):
-        return _join(collars, at_collar, (survey, stations) if survey else None, ends), reading
+        if stations:
+            _check_ends(survey, stations, collars.lengths, ends)
+            roles = dict(zip(("hole", *_READING), stations[:4], strict=True))
+            records["survey"], rows["survey"] = Records(roles, {}), stations.rows
+        holes = _join(collars, at_collar, (survey, stations) if stations else None, ends)
+    return Desurveyed(holes, conventions.summary(), records, rows)
+
+
+def _read_survey(
+    table: JoinedTable, collars: Collars, earlier: Earlier | None, conventions: DipConventions
+) -> _Stations | None:
+    """A hole that the files have loses the stations that an `earlier` dataset has for it."""
+    groups = []
+    for file, start in zip(table.files, table.starts, strict=False):
+        with in_table("survey", file.file):
+            found = _read_stations(file, collars, conventions)
+        groups.append(found._replace(rows=found.rows + start))
+    sent = np.concatenate([np.zeros(0, np.int64), *(found.holes for found in groups)])
+    if earlier and (kept := earlier.kept("survey", collars.numbers, sent)) is not None:
+        readings = [kept.roles[role] for role in ("hole", *_READING)]
+        groups.append(_Stations._make([*readings, np.full(len(kept), NO_ROW)]))
+    if not groups:
+        return None
+    stations, show = _Stations.of(groups), table.cells(*_READING)
+    again = stations.repeated()
+    with in_table("survey"):
+        detail = "Skipped {} at a depth at which another file has a station of the hole."
+        table.strike("repeated_stations", stations.rows[again], detail, show)
+        stations = stations.at(~again)
+        same_hole = np.diff(stations.holes) == 0
+        changes = same_hole & (np.diff(table.file_of(stations.rows)) != 0)
+        table.report(
+            "surveys_joined",
+            stations.rows[1:][changes],
+            "A hole's survey goes on in another file at {}. All stations were used. If one survey"
+            " is to replace another, leave the old one out.",
+            show,
+        )
+    return stations
 
 
 def _join(
-    collars: Collars, at_collar: _Stations, read: tuple[HoleTable, _Stations] | None, ends: Floats
+    collars: Collars, at_collar: _Stations, read: tuple[JoinedTable, _Stations] | None, ends: Floats
 ) -> Holes:
-    count, table = len(collars.rows), collars.table
+    count = len(collars.rows)
     directed = ~np.isnan(at_collar.dips)
     surveyed = np.zeros(count, bool)
     groups = []
@@ -94,15 +148,13 @@ def _join(
         ("holes_without_survey", vertical, "be vertical"),
         ("holes_straight_from_collar", ~surveyed & directed, "run straight as their collars point"),
     ):
-        rows = collars.rows[holes & ~np.isnan(ends)]
-        detail = f"Took {counted(len(rows), 'hole')} with no survey to {how}."
-        table.report(code, rows, detail)
-    every = _Stations._make(map(np.concatenate, zip(*groups, at_collar.at(~surveyed), strict=True)))
-    every = every.at(np.lexsort((every.depths, every.holes)))
+        detail = f"Took {{}} with no survey to {how}."
+        collars.report_holes(code, holes & ~np.isnan(ends), detail)
+    every = _Stations.of([*groups, at_collar.at(~surveyed)])
     found = Holes.survey(list(collars.numbers), collars.xyz, *every[:4])
     if read:
-        turns = np.zeros(len(survey.raw))
-        below = every.depths > 0
+        turns = np.zeros(len(survey))
+        below = (every.depths > 0) & (every.rows != NO_ROW)
         turns[every.rows[below]] = np.roll(found.paths.doglegs(), 1)[below]
         survey.report(
             "sharp_doglegs",
@@ -117,77 +169,78 @@ def _join(
 
 
 def _collar_directions(
-    collars: Collars, directions: Directions, dip_down: str | None
-) -> tuple[_Stations, str | None]:
-    """A station at each collar, whose dip is NaN where the table gives no direction."""
-    table, count = collars.table, len(collars.rows)
-    azimuths, dips, valid, dip_from = directions
+    collars: Collars, survey: JoinedTable, earlier: Earlier | None, conventions: DipConventions
+) -> _Stations:
+    """A station at each collar, whose dip is NaN where no table gives a direction."""
+    count = len(collars.rows)
+    azimuths, dips = np.full((2, count), np.nan)
+    if earlier and (old := earlier.renumbered("collar", collars.numbers)):
+        azimuths[old.roles["hole"]], dips[old.roles["hole"]] = (
+            old.roles["azimuth"],
+            old.roles["dip"],
+        )
+    # Where several files give a hole's direction, the first is written last.
+    for file, start in reversed(list(zip(collars.table.files, collars.table.starts, strict=False))):
+        with in_table("collar", file.file):
+            holes = collars.holes[start : start + len(file.raw)]
+            found = _file_directions(file, holes >= 0, survey, conventions)
+        given = ~np.isnan(found[1])
+        azimuths[holes[given]], dips[holes[given]] = found[0][given], found[1][given]
+    return _Stations(np.arange(count), np.zeros(count), azimuths, dips, np.full(count, NO_ROW))
+
+
+def _file_directions(
+    table: HoleTable, used: Flags, survey: JoinedTable, conventions: DipConventions
+) -> tuple[Floats, Floats]:
+    dip_from: str | None = table.options.dip_from
+    if survey.files:
+        # Beside a survey's inclinations from the vertical, the collars may well have plain dips.
+        own = table.roles.get("dip", "")
+        origins = {
+            conventions.origins[file]
+            for file in survey.files
+            if is_inclination(own) or key(own) == key(file.roles["dip"])
+        }
+        dip_from = origins.pop() if len(origins) == 1 else None
+    azimuths, dips, valid, _ = conventions.read(table, dip_from)
     table.report(
         "collar_directions_ignored",
-        table.usable & ~valid & ~(np.isnan(azimuths) & np.isnan(dips)),
+        used & ~valid & ~(np.isnan(azimuths) & np.isnan(dips)),
         "Ignored the direction in {}: it needs an azimuth within 360 degrees and a dip within 90.",
         table.cells("azimuth", "dip"),
     )
-    dips[~(valid & table.usable)] = np.nan
-    sign = _orient(table, dips, dip_down, dip_from) if (valid & table.usable).any() else dip_down
-    readings = np.zeros(count), azimuths[collars.rows], dips[collars.rows]
-    return _Stations(np.arange(count), *readings, np.full(count, _NO_ROW)), sign
+    dips[~(valid & used)] = np.nan
+    if (valid & used).any():
+        conventions.orient(table, dips)
+    return azimuths, dips
 
 
-def _read_stations(
-    table: HoleTable, directions: Directions, collars: Collars, dip_down: str | None
-) -> tuple[_Stations, str | None]:
+def _read_stations(table: HoleTable, collars: Collars, conventions: DipConventions) -> _Stations:
+    azimuths, dips, valid, _ = conventions.read(table, table.options.dip_from)
     holes, depths = table.match(collars.numbers), table.numbers("depth")
     if (depths < 0).any() and not (depths > 0).any():
         table.report("negative_depths", depths < 0, "Took the negative depths of {} as positive.")
         depths = abs(depths)
-    azimuths, dips, valid, dip_from = directions
     what = "{} without a depth of 0 or more, an azimuth within 360 degrees and a dip within 90"
     table.skip("stations_skipped", ~(valid & (depths >= 0)), what, *_READING)
     depths[depths <= slack(depths)] = 0
     stations = _Stations(holes, depths, azimuths, dips, np.arange(len(holes)))
-    found = stations.at(table.usable)
-    found = found.at(np.lexsort((found.depths, found.holes)))
-    same = (np.diff(found.holes) == 0) & (np.diff(found.depths) <= slack(found.depths[1:]))
+    found = _Stations.of([stations.at(table.usable)])
+    same = found.repeated()
     what = "{} at the same depth as an earlier station of the hole"
-    table.skip("repeated_stations", np.isin(stations.rows, found.rows[1:][same]), what, *_READING)
+    table.skip("repeated_stations", np.isin(stations.rows, found.rows[same]), what, *_READING)
     dips[~table.usable] = np.nan
-    sign = _orient(table, dips, dip_down, dip_from)
+    conventions.orient(table, dips)
     if table.others:
         detail = f"Only depths and directions are kept of a survey, and not {listed(table.others)}."
         warn("columns_skipped", detail, len(table.others), table.others)
-    return stations.at(found.rows[np.append(True, ~same)]), sign
+    return stations.at(found.rows[~same])
 
 
-def _orient(table: HoleTable, dips: Floats, given: str | None, dip_from: str) -> str | None:
-    """Make a table's dips negative downward, and return the sign that downward ones had."""
-    if dip_from == "vertical":
-        if given:
-            detail = "Its inclinations are from the vertical, so 'dip_down' had no effect."
-            warn("options_ignored", detail, 1, ["dip_down"])
-        return None
-    positive, negative = int((dips > 0).sum()), int((dips < 0).sum())
-    sign = given or ("positive" if positive > negative else "negative")
-    if not given:
-        detail = (
-            f"Took {sign} dips to point down, as {positive:,} are positive and {negative:,}"
-            " negative. If that is wrong, set options.dip_down."
-        )
-        warn("dip_sign_detected", detail, max(positive, negative))
-    if sign == "positive":
-        dips *= -1
-    detail = (
-        f"Kept {{}} whose dip points up, given that {sign} dips point down. If no hole rises,"
-        " correct the signs or set options.dip_down."
-    )
-    code = "mixed_dip_signs" if positive and negative else "upward_dips"
-    table.report(code, dips > 0, detail, table.cells(*_READING))
-    return sign
-
-
-def _check_ends(table: HoleTable, stations: _Stations, lengths: Floats, ends: Floats) -> None:
+def _check_ends(table: JoinedTable, stations: _Stations, lengths: Floats, ends: Floats) -> None:
+    stations = stations.at(stations.rows != NO_ROW)
     end = np.fmax(lengths, ends)[stations.holes]
-    ending = np.full(len(table.raw), np.nan)
+    ending = np.full(len(table), np.nan)
     ending[stations.rows] = end
     table.report(
         "stations_past_end",

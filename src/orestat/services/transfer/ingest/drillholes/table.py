@@ -1,7 +1,8 @@
-"""One table of a drillhole set, whose faults are reported by hole and row."""
+"""One file of a drillhole set, whose faults are reported by hole and row."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -36,34 +37,72 @@ from orestat.services.transfer.ingest.options import TableOptions
 
 
 @contextmanager
-def in_table(name: str) -> Iterator[None]:
-    """Say in any error or warning which table it is about."""
+def in_file(file: str | None) -> Iterator[None]:
+    """Say in any warning which file of a table it is about."""
+    with concerning(f"In {quoted(file)}") if file else nullcontext(), rows_of(None, file):
+        yield
+
+
+@contextmanager
+def in_table(name: str, file: str | None = None) -> Iterator[None]:
+    """Say in any error or warning which table it is about, and which of its several files."""
     try:
-        with concerning(name), rows_of(name):
+        with concerning(name), rows_of(name), in_file(file):
             yield
     except ServiceError as error:
         path, detail = error.mistakes[0] if error.mistakes else ((), str(error))
-        raise type(error)(f"In the {name} table: {detail}", path) from None
+        place = f"{name} file {quoted(file)}" if file else f"{name} table"
+        raise type(error)(f"In the {place}: {detail}", path) from None
 
 
-class HoleTable:
+class Rows(ABC):
+    """Numbered rows that can be warned of."""
+
+    @abstractmethod
+    def where(self, rows: Integers) -> pa.Array:
+        """How a user finds each of them."""
+
+    @abstractmethod
+    def list_rows(self, code: str, rows: Integers, detail: Describe | str) -> None:
+        """Put them on the list of problems."""
+
+    def examples(self, rows: Integers, show: Describe | None) -> list[str]:
+        first = rows[:EXAMPLES]
+        texts = phrase(self.where(first), ": ", show(first)) if show else self.where(first)
+        return list(texts.to_pylist())
+
+    def report(
+        self, code: str, rows: NDArray[Any], detail: str, show: Describe | None = None
+    ) -> None:
+        """Warn of some rows, given as flags or numbers. `detail` has {} where "3 rows" goes.
+        A number below 0 stands for something that is in no file, and is passed over."""
+        if len(rows := np.flatnonzero(rows) if rows.dtype == bool else rows[rows >= 0]):
+            detail = detail.replace("{}", counted(len(rows), "row"), 1)
+            warn(code, detail, len(rows), self.examples(rows, show))
+            self.list_rows(code, rows, show or detail)
+
+
+class HoleTable(Rows):
     """Rows keep their numbers throughout. Those found faulty are struck from `usable`."""
 
     def __init__(
         self,
         name: str,
+        file: str | None,
         raw: RawTable,
         options: TableOptions,
         siblings: Iterable[RawTable],
         settled: Mapping[str, str],
     ) -> None:
-        self.name, self.roles = name, table_roles(name, raw, options.columns, settled)
+        """`file` is its name, if the table has several."""
+        self.name, self.file, self.options = name, file, options
+        self.roles = table_roles(name, raw, options.columns, settled)
         self.raw = replace(raw, holes=raw.column(self.roles["hole"]))
         self.reader = CellReader(self.raw, options, siblings)
         self.names = self.reader.text(self.roles["hole"], verbatim=True)
         self.usable: Flags = np.ones(len(raw), bool)
         self.scales: dict[str, float] = {}
-        """What brings each depth to the unit of the coordinates."""
+        """What brings each depth and coordinate to the dataset's unit."""
         self.skip("rows_without_hole", self.names.missing, "{} with no hole name")
 
     @property
@@ -105,22 +144,8 @@ class HoleTable:
 
         return show
 
-    def examples(self, rows: Integers, show: Describe | None) -> list[str]:
-        first = rows[:EXAMPLES]
-        texts = phrase(self.where(first), ": ", show(first)) if show else self.where(first)
-        return list(texts.to_pylist())
-
-    def report(
-        self, code: str, rows: NDArray[Any], detail: str, show: Describe | None = None
-    ) -> None:
-        """Warn of some rows, given as flags or numbers. `detail` has {} where "3 rows" goes."""
-        if len(rows := np.flatnonzero(rows) if rows.dtype == bool else rows):
-            detail = detail.replace("{}", counted(len(rows), "row"), 1)
-            warn(code, detail, len(rows), self.examples(rows, show))
-            self._list(code, rows, show or detail)
-
-    def _list(self, code: str, rows: Integers, detail: Describe | str) -> None:
-        with rows_of(self.name):
+    def list_rows(self, code: str, rows: Integers, detail: Describe | str) -> None:
+        with rows_of(self.name, self.file):
             list_rows(code, rows, self.raw.lines, detail, self.raw.holes)
 
     def skip(self, code: str, rows: Flags, what: str, *roles: str) -> None:
@@ -169,6 +194,6 @@ class HoleTable:
             totals = pa.array([f"{counted(n, 'row')} in all" for n in counts[:EXAMPLES]])
             examples = self.examples(lost[first], lambda _: totals)
             warn("holes_without_collar", detail, len(first), examples)
-            self._list("holes_without_collar", lost, "Skipped: its hole has no usable collar.")
+            self.list_rows("holes_without_collar", lost, "Skipped: its hole has no usable collar.")
             self.usable[lost] = False
         return holes
