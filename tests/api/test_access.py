@@ -92,6 +92,13 @@ def test_no_route_tells_another_workspaces_id_from_one_that_names_nothing(locked
         assert id in [item["id"] for item in ok(owner.get(f"/v1/{collection}"))["items"]]
 
 
+def test_another_workspace_cannot_extend_a_dataset(owner, stranger):
+    files = {"collar": "hole,x,y,z\nA,0,0,0\n", "assay": "hole,from,to,Cu\nA,0,1,2\n"}
+    holes = owner.upload(files)
+    assert "no dataset" in refused(stranger.send_files(files, extends=holes["id"]), 404)["detail"]
+    assert owner.extend(holes, files)["rows"] == 1
+
+
 def test_another_workspace_cannot_cancel_a_job(locked, owner, stranger):
     endless = {"grid": {"size": [0.001, 0.001]}}
     job = owner.submit(estimation(locked.ids["datasets"], endless))

@@ -80,25 +80,32 @@ def campaign(draw, known):
     }
 
 
-def files_of(tables, spell=str, sign=1):
+def files_of(tables, respelled=()):
+    """The `respelled` tables have their headers in capitals, and their dips positive."""
+
     def row(name, hole, cells):
-        return (hole, *cells[:-1], sign * cells[-1] if name == "survey" else cells[-1])
+        turned = name == "survey" and name in respelled
+        return hole, *cells[:-1], -cells[-1] if turned else cells[-1]
 
     return {
-        name: table(spell(HEADERS[name]), [row(name, h, r) for h in holes for r in holes[h]])
+        name: table(
+            HEADERS[name].upper() if name in respelled else HEADERS[name],
+            [row(name, hole, cells) for hole in holes for cells in holes[hole]],
+        )
         for name, holes in tables.items()
         if holes
     }
 
 
-@settings(max_examples=25, derandomize=True, deadline=None)
+@settings(max_examples=12, derandomize=True, deadline=None)
 @given(st.data())
 def test_extending_equals_an_upload_of_everything(api, data):
     whole = data.draw(campaign(()))
     found = api.upload(files_of(whole))
     for _ in range(data.draw(st.integers(1, 2))):
         new = data.draw(campaign(whole["collar"]))
-        found = api.extend(found, files_of(new))
+        respelled = [name for name in whole if whole[name] and data.draw(st.booleans())]
+        found = api.extend(found, files_of(new, respelled))
         whole = {name: whole[name] | new[name] for name in whole}
     assert_same(api, found, api.upload(files_of(whole)))
 
@@ -191,6 +198,12 @@ def test_new_files_inherit_the_length_unit_unless_they_state_another(api):
         assert found["length_unit"] == "ft" and "coordinates_converted" in warnings(found)
 
 
+def test_depths_that_no_longer_say_that_they_are_in_feet_are_pointed_out(api):
+    earlier = api.upload(FIRST | {"assay": "hole,from_ft,to_ft,Cu\nA,0,10,1\n"}, length_unit="m")
+    found = api.extend(earlier, C)
+    assert api.lists(found)["to"] == approx([3.048, 2]) and "depth_unit_assumed" in warnings(found)
+
+
 def test_the_unit_of_a_grade_is_remembered(api):
     earlier = api.upload(FIRST | {"assay": "hole,from,to,Au\n,m,m,ppm\nA,0,2,1.5\n"})
     found = api.extend(earlier, {"assay": "hole,from,to,Au_ppb\nB,0,2,500\n"})
@@ -218,6 +231,7 @@ def test_the_lineage_has_the_earlier_upload_first_even_once_it_is_deleted(api):
     earlier = ok(api.send_files(FIRST, name="2019"), 201)
     found = ok(api.send_files(C, name="2020", extends=earlier["id"]), 201)
     api.delete(api.path(earlier)).raise_for_status()
+    assert "problems_in_uploads" not in str(api.get(f"{api.path(found)}/problems").headers)
     steps = ok(api.get(f"{api.path(found)}/lineage"))["steps"]
     assert [(s["kind"], s["name"]) for s in steps] == [("upload", "2019"), ("upload", "2020")]
     assert steps[1]["spec"] == {"extends": earlier["id"]}

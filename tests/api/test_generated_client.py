@@ -55,6 +55,26 @@ def test_the_main_job_runs_through_the_client(folder, service, api):
     assert (folder / "model.csv").read_text() == api.get(f"{api.path(job)}/data").text
 
 
+def test_the_client_sends_a_table_as_one_file_or_several(folder, service):
+    package, models, types = (
+        import_module(f"orestat_client{m}") for m in ("", ".models", ".types")
+    )
+    create = import_module("orestat_client.api.datasets.create_dataset")
+    client = package.Client(service.url, httpx_args={"trust_env": False})
+
+    def file(text):
+        return types.File(io.BytesIO(text.encode()), "table.csv")
+
+    def assay(hole):
+        return file(f"hole,from,to,Cu\n{hole},0,1,2\n")
+
+    collar = file("hole,x,y,z\nA,0,0,0\nB,9,0,0\nC,0,9,0\n")
+    body = models.CreateDatasetFilesBody(collar=collar, assay=assay("A"))
+    first = create.sync(client=client, body=body)
+    body = models.CreateDatasetFilesBody(assay=[assay("B"), assay("C")], extends=first.id)
+    assert (first.rows, create.sync(client=client, body=body).rows) == (1, 3)
+
+
 @pytest.fixture(scope="module")
 def inputs(api):
     """Ids for the examples, by the field that takes them, of a small deposit."""

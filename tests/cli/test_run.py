@@ -65,6 +65,33 @@ def test_a_second_run_repeats_only_what_a_change_reaches(study, tmp_path):
         assert kept.api.get("/v1/datasets").status_code == 401 and kept.count("jobs") == 2
 
 
+def test_a_study_extends_its_drillholes_and_repeats_what_a_change_reaches(service, tmp_path):
+    def write(name, hole, grade):
+        (tmp_path / name).write_text(f"hole,from,to,Cu\n{hole},0,1,{grade}\n")
+
+    def run():
+        result = orestat("run", study, "--out", tmp_path / "out", url=service.url)
+        assert result.returncode == 0, result.stderr
+        details = json.loads((tmp_path / "out/all.json").read_text())["details"]
+        return re.findall(r"(\w+)  unchanged", result.stdout), details["assays"]["Cu"]["mean"]
+
+    (tmp_path / "collar.csv").write_text("hole,x,y,z\nA,0,0,0\nB,9,0,0\nC,0,9,0\n")
+    for hole, grade in zip("ABC", (1, 2, 3), strict=True):
+        write(f"{hole}.csv", hole, grade)
+    (study := tmp_path / "study.yaml").write_text(
+        "datasets:\n  holes: {collar: collar.csv, assay: A.csv}\n"
+        "  all: {extends: $holes, assay: [B.csv, C.csv]}\n"
+    )
+    assert run() == ([], 2)
+    assert run() == (["holes", "all"], 2)
+    write("A.csv", "A", 4)
+    assert run() == ([], 3)
+    for wrong, words in (("$hole", "Did you mean 'holes'"), ("holes", r"as in \$holes")):
+        (other := tmp_path / "wrong.yaml").write_text(study.read_text().replace("$holes", wrong))
+        with pytest.raises(Failure, match=f"line 3: datasets.all.extends.*{words}"):
+            Study(other)
+
+
 def test_a_changed_file_or_a_lost_result_is_noticed(service, api, study, tmp_path):
     def skipped(*more):
         result = orestat("run", study, "--out", tmp_path / "out", *more, url=service.url)

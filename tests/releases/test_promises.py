@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from orestat.services.jobs import KINDS
-from tests.client import ok, warnings
+from tests.client import ok, refused, warnings
 from tests.releases.interface import demanded, offered
 from tests.releases.record import KEY, data_digest, everything
 from tests.service import orestat, serving
@@ -104,6 +104,21 @@ def test_stored_columns_and_lineages_are_as_new_ones(restored, name):
 def test_a_stored_simulation_still_warns_of_point_support_once_its_job_is_deleted(reopened):
     reopened.delete(f"/v1/jobs/{JOBS['nodes']['id']}").raise_for_status()
     assert "point_support" in warnings(reopened.run(JOBS["range"]["spec"]))
+
+
+def test_stored_drillholes_can_be_extended(restored):
+    """It deletes what it makes, since other tests list every table."""
+    old = TABLES[JOBS["composites"]["spec"]["dataset"]]
+    before = restored.lists(old)
+    grade = old["details"]["tables"]["assay"]["columns"][0]
+    files = {"collar": "hole,x,y,z\nZ,1,2,3\n", "assay": f"hole,from,to,{grade}\nZ,0,2,7\n"}
+    new = restored.extend(old, files)
+    after = restored.lists(new)
+    restored.delete(restored.path(new)).raise_for_status()
+    assert {name: values[:-1] for name, values in after.items()} == before
+    assert (after["z"][-1], after[grade][-1]) == (2, 7)
+    assert new["details"]["holes"] == old["details"]["holes"] + 1
+    refused(restored.send_files(files, extends=JOBS["composites"]["result"]["dataset"]))
 
 
 def test_an_unfinished_job_ends_as_a_new_one_does(opened):

@@ -98,6 +98,43 @@ def test_tables_that_come_one_by_one_wait_for_the_rest(user, api):
     assert user.arrives(api, "datasets")["details"]["holes"] == 4
 
 
+def test_several_files_make_a_table_and_later_ones_extend_the_dataset(user, api):
+    def assay(hole):
+        return f"hole,from,to,Cu\n{hole},0,2,1\n{hole},3,2,1\n"
+
+    collars = "hole,x,y,z\nA,0,0,9\nB,50,0,9\nC,0,50,9\nD,50,50,9\n"
+    user.drop({"collar.csv": collars, "2019.csv": assay("A"), "2020.csv": assay("B")})
+    first = user.arrives(api, "datasets")
+    user.sees("Assay: 2019.csv", "Assay: 2020.csv")
+    _, listed = user.saves("Download every row with a problem")
+    assert listed == api.get(f"{api.path(first)}/problems").content and b"2020.csv" in listed
+
+    user.button("Add holes…").click()
+    user.sees("Add to 2019")
+    user.drop({"2021.csv": assay("C")})
+    expect(user.field("Dataset to extend")).to_have_value(first["id"])
+    user.button("Read").click()
+    second = user.arrives(api, "datasets")
+    assert second["details"]["holes"] == 3
+
+    user.drop({"2022.csv": assay("D")})
+    user.sees("Add the collars")
+    user.field("Dataset to extend").select_option(second["id"])
+    user.button("Read").click()
+    assert user.arrives(api, "datasets")["details"]["holes"] == 4
+
+
+def test_a_flat_table_is_read_again_with_the_options_of_drillholes(user, api):
+    rows = [(hole, x, 0, 100, 0, 90, top, top + 2, 1) for hole, x in ("A0", "B9") for top in (0, 2)]
+    user.drop({"flat.csv": table("hole,x,y,z,azimuth,dip,top,bottom,Cu", rows)})
+    assert api.lists(user.arrives(api, "datasets"))["z"][0] == 99
+    sign = user.page.get_by_role("listitem").filter(has_text="Took positive dips")
+    sign.get_by_role("button", name="Change").click()
+    user.field("A hole that points down has").select_option("negative")
+    user.button("Read again").click()
+    assert api.lists(user.arrives(api, "datasets"))["z"][0] == 101
+
+
 def test_babbitt_and_a_surpac_pair_are_sorted_into_two_datasets(user, api):
     pair = [shared(f"data/surpac-pit-wall/24m-west-wall-presplits.{end}") for end in ("str", "dtm")]
     user.choose(*pair, *babbitt().values())

@@ -44,7 +44,8 @@ def download_problems(backend: Backend, id: UUID) -> Download:
             content = started(_stored(table))
         else:
             content = iter([b"".join([csv_line(HEADER), *_from_examples(table.warnings)])])
-            if len(collections.steps_behind(backend, "dataset", id)) > 1:
+            steps = collections.steps_behind(backend, "dataset", id)
+            if any(step.kind != "upload" for step in steps):
                 detail = (
                     "A job made this dataset, and it has no list of an upload's rows. Ask for the"
                     " problems of the uploads in its lineage."

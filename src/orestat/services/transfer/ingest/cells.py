@@ -154,7 +154,7 @@ class CellReader:
         if (found.kinds == numbers.OTHER).any():
             declared = as_flags(pc.is_in(pc.utf8_lower(cells), self._missing_words))
             found.kinds[declared] = numbers.NO_VALUE
-        if may_be_text and is_text(cells, found):
+        if may_be_text and _is_text(cells, found):
             return self.text(name)
         self._check_marks(name, found)
         values, kinds = found.values, found.kinds
@@ -230,7 +230,7 @@ def folded(label: str) -> str:
     return " ".join(label.casefold().split())
 
 
-def is_text(cells: pa.Array, found: Numbers) -> bool:
+def _is_text(cells: pa.Array, found: Numbers) -> bool:
     measured = ~np.isnan(found.values)
     whole = bool((found.values[measured] % 1 == 0).all())
     if whole and pc.any(pc.match_substring_regex(cells.cast(pa.string()), _IDENTIFIER)).as_py():

@@ -39,7 +39,7 @@ def read_drillholes(
     tables = open_tables(sources, options, settings, earlier)
     present = [t for t in tables if tables[t].files or (earlier and t in earlier.tables)]
     texts, at_depths = _texts(tables, options), _is_at_depths(tables["assay"], earlier)
-    unit = resolve_units(tables, options, earlier.length_unit if earlier else None)
+    unit = resolve_units(tables, options, earlier)
     collars = read_collars(tables["collar"], earlier, texts, options, settings)
     logs = {
         name: read_log(tables[name], collars, earlier, texts, options, settings)

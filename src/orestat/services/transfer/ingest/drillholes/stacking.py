@@ -17,7 +17,7 @@ from orestat.services.runtime.settings import Settings
 from orestat.services.transfer.formats import numbers
 from orestat.services.transfer.formats.extent import check_count, check_filling
 from orestat.services.transfer.formats.raw import RawTable
-from orestat.services.transfer.ingest.cells import CellReader, folded, is_text
+from orestat.services.transfer.ingest.cells import CellReader, folded
 from orestat.services.transfer.ingest.drillholes.table import HoleTable, in_file
 from orestat.services.transfer.ingest.options import TableOptions
 
@@ -179,12 +179,11 @@ def _of_one_type(
         return pieces or {group[0]: every[group[0]]}
     as_text = {header: _as_text(piece) for header, piece in pieces.items()}
     cells = {h: pa.array(piece.cells(), pa.string()) for h, piece in as_text.items()}
-    joined = pa.concat_arrays(list(cells.values()))
-    parsed = numbers.parse_numbers(joined, ".")
     fractions = any(np.nansum(p.values % 1) for p in pieces.values() if p.labels is None)
-    measured = fractions or _leader(group).unit
-    chosen_as_text = not (parsed.kinds == numbers.OTHER).any()
-    keep_text = chosen_as_text or (not measured and is_text(joined, parsed))
+    kinds = np.concatenate([numbers.parse_numbers(cells[h], ".").kinds for h in words])
+    # Text loses nothing, so only measurements make numbers of another file's words. Text without
+    # a word, such as 007, is text on purpose.
+    keep_text = not ((fractions or _leader(group).unit) and (kinds == numbers.OTHER).any())
     detail = (
         f"{quoted(group[0].name)} is text in some files and numbers in others. It was read as"
         f" {'text' if keep_text else 'numbers'}."

@@ -2,10 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from orestat.core.geometry.units import METERS
 from orestat.services.data.names import AXES
 from orestat.services.errors import Invalid, listed, quoted
 from orestat.services.runtime.notices import collecting, pass_on, warn
+from orestat.services.transfer.formats.raw import RawTable
+from orestat.services.transfer.ingest.drillholes.earlier import Earlier
 from orestat.services.transfer.ingest.drillholes.joined import JoinedTable
 from orestat.services.transfer.ingest.drillholes.table import HoleTable, in_table
 from orestat.services.transfer.ingest.options import TableOptions
@@ -18,10 +22,11 @@ _Depth = tuple[HoleTable, str]
 
 
 def resolve_units(
-    tables: Mapping[str, JoinedTable], options: TableOptions, inherited: str | None
+    tables: Mapping[str, JoinedTable], options: TableOptions, earlier: Earlier | None
 ) -> str:
-    """The dataset's unit, which is `inherited` if it extends another. Each file learns how to
-    bring its coordinates and depths to it."""
+    """The dataset's unit, which is that of an `earlier` one that it extends. Each file learns
+    how to bring its coordinates and depths to it."""
+    inherited = earlier.length_unit if earlier else None
     files = [file for table in tables.values() for file in table.files]
     stated = {
         (file, role): _stated(file, role) or _stated(file, *_DEPTHS)
@@ -29,10 +34,7 @@ def resolve_units(
         for role in file.roles
         if role in _DEPTHS
     }
-    by_table = ({u for (f, _), u in stated.items() if f.name == name} for name in tables)
-    files_differ = any(
-        len(t.files) > 1 and len(u) > 1 for t, u in zip(tables.values(), by_table, strict=True)
-    )
+    files_differ = any(_differ(table, stated) for table in tables.values())
     units = {unit for unit in stated.values() if unit}
     bare = [depth for depth, unit in stated.items() if not unit]
     if len(units) > 1 and bare:
@@ -56,9 +58,10 @@ def resolve_units(
         if source != unit:
             depth[0].scales[depth[1]] = METERS[source] / METERS[unit]
             converted.append(depth)
-    if files_differ and bare:
+    elsewhere = units if files_differ else set() if units else _earlier_units(earlier) - {default}
+    if elsewhere and bare:
         detail = (
-            f"Some files have their depths in {units.pop()}, and others name no unit. Those were"
+            f"Some files have their depths in {min(elsewhere)}, and others name no unit. Those were"
             ' taken to be in the unit of their collars. If wrong, name it, as in "From (ft)".'
         )
         warn("depth_unit_assumed", detail, len(bare), _described(bare))
@@ -67,6 +70,19 @@ def resolve_units(
         detail = f"Converted depths from {other}, as headers have them, to the coordinates' {unit}."
         warn("depths_converted", detail, len(converted), _described(converted))
     return unit
+
+
+def _differ(table: JoinedTable, stated: Mapping[_Depth, str | None]) -> bool:
+    """Whether its files state different units of depth, or only some of them state one."""
+    return len({unit for (file, _), unit in stated.items() if file.name == table.name}) > 1
+
+
+def _earlier_units(earlier: Earlier | None) -> set[str]:
+    """Those in the headers of its depths."""
+    tables = earlier.details["tables"].values() if earlier else ()
+    names = [name for facts in tables for role, name in facts["roles"].items() if role in _DEPTHS]
+    headers = RawTable(names, [], np.zeros(0, np.int64))
+    return {stated_unit(headers, name) or "" for name in names} & METERS.keys()
 
 
 def _stated(file: HoleTable, *roles: str) -> str | None:
