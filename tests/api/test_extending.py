@@ -167,6 +167,17 @@ def test_a_hole_in_both_is_replaced_and_what_it_loses_is_told(api, first):
     assert listed == ["collar", "assay"]
 
 
+def test_a_month_may_bring_collars_and_an_assay_file_without_rows(api, first):
+    files = C | {"assay": "hole,from,to,Cu\n"}
+    waiting = api.extend(first, files)
+    assert waiting["rows"] == 2 and "table_empty" in warnings(waiting)
+    assert api.lists(api.extend(waiting, {"assay": C["assay"]}))["x"][2] == 100
+    assert (
+        "no rows"
+        in refused(api.send_files({"assay": files["assay"]}, extends=first["id"]))["detail"]
+    )
+
+
 def test_a_new_survey_alone_moves_the_samples(api, first):
     found = api.extend(first, {"survey": "hole,depth,azimuth,dip\nA,0,0,90\n"})
     np.testing.assert_allclose(xyz_of(api.data(found)), [[0, 0, 99], [0, 0, 97]])
@@ -241,11 +252,14 @@ def test_the_lineage_has_the_earlier_upload_first_even_once_it_is_deleted(api):
 def test_what_cannot_be_extended_or_extend_is_refused(api, first):
     job = api.run({"kind": "composite", "dataset": first["id"], "length": 2})
     api.delete(f"/v1/jobs/{job['id']}").raise_for_status()
+    doubling = {"target": {"dataset": first["id"]}, "columns": {"double": "2 * Cu"}}
+    calculated = api.run({"kind": "calculation", **doubling})
     for files, extends, status, words in (
         (C, str(uuid4()), 404, "no dataset"),
         (C, "holes", 422, "no dataset's id"),
         (C, api.points([[0, 0, 0]], v=[1]), 422, "kind points"),
         (C, job["result"]["dataset"], 422, "A job made"),
+        (C, calculated["result"]["dataset"], 422, "A job made"),
         ("x,y,z,Cu\n1,2,3,4\n", first["id"], 422, "only drillholes"),
         ({"assay": "hole,depth,sg\nA,1,2.7\n"}, first["id"], 422, "at depths"),
     ):

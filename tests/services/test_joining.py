@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from orestat.services.errors import Invalid
+from orestat.services.errors import Invalid, TooLarge
+from orestat.services.runtime.settings import Settings
 from tests.holes import table, workbook
 from tests.reading import Upload, parquet
 
@@ -94,6 +95,7 @@ def test_a_second_assay_of_an_interval_is_averaged_once_however_often_the_first_
         ("Au_gpt", "AU (ppm)", 3, {"Au_gpt": [2, 3]}, "columns_matched"),
         ("Au", "Au_ppb", 250, {"Au": [2, None], "Au_ppb": [None, 250]}, "columns_kept_apart"),
         ("Au_gpt", "Au_opt", 1, {"Au_gpt": [2, None], "Au_opt": [None, 1]}, "columns_kept_apart"),
+        ("W_ppm", "Wgt", 3, {"W_ppm": [2, None], "Wgt": [None, 3]}, "columns_in_some_files"),
         ("+2mm", "-2mm", 3, {"+2mm": [2, None], "-2mm": [None, 3]}, "columns_in_some_files"),
     ],
 )
@@ -138,6 +140,7 @@ def test_depths_in_feet_do_not_spread_to_the_file_beside_them():
     found = assays(CU, "hole,From (ft),To (ft),Cu\nB,0,10,1\n")
     assert found.columns["to"] == approx([2, 4, 3.048]) and found.points.length_unit == "m"
     assert found.warnings.keys() >= {"depths_converted", "depth_unit_assumed"}
+    assert "depth_unit_assumed" not in assays(CU, "hole,From (m),To (m),Cu\nB,0,1,1\n").warnings
 
 
 def test_a_campaign_in_feet_is_converted_with_its_depths():
@@ -175,6 +178,14 @@ def test_measurements_at_depths_are_joined_but_not_to_intervals():
     assert assays(first, second).columns["sg"] == [2.7, 2.9]
     with pytest.raises(Invalid, match=r"'2\.csv'.*can't be joined"):
         assays(CU, first)
+
+
+def test_the_limits_hold_for_the_files_together():
+    with pytest.raises(Invalid, match=r"'2\.csv': 4 rows are above"):
+        assays(CU, of_b("Cu", 1, 2), settings=Settings(max_rows=3))
+    wordy = [gzip.compress(of_b("note", *[letter * 1000] * 400).encode()) for letter in "abc"]
+    with pytest.raises(TooLarge, match="With the files before it"):
+        assays(*wordy, settings=Settings().model_copy(update={"max_memory_mb": 1}))
 
 
 def test_an_empty_file_is_skipped_and_a_faulty_one_is_named():

@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from orestat.services.data.names import free_name
-from orestat.services.errors import Invalid, quoted
+from orestat.services.errors import Invalid, listed, quoted
 from orestat.services.runtime.notices import warn
 from orestat.services.runtime.settings import Settings
 from orestat.services.transfer.formats.raw import RawTable
@@ -72,6 +72,9 @@ def read_table(
     """One table is points, unless its rows repeat their collars."""
     table = open_table(source, options, settings)
     if flat := split_collars(table, options.columns, required=bool(earlier)):
+        if earlier:  # and it can't be points, so nothing has said this yet
+            detail = f"Took {listed(flat.collars.names[1:4])} for the collar of each hole."
+            warn("flat_table", detail, len(table))
         sources = {"collar": [Source(lambda: flat.collars)], "assay": [Source(lambda: flat.assays)]}
         columns = options.columns.replace(hole=flat.hole)
         return read_drillholes(sources, options.replace(columns=columns), settings, earlier)

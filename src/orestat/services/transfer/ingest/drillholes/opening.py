@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from orestat.services.errors import Invalid
+from orestat.services.errors import Invalid, TooLarge
 from orestat.services.runtime.notices import warn
-from orestat.services.runtime.settings import Settings
+from orestat.services.runtime.settings import Settings, limit
 from orestat.services.transfer.formats.extent import check_count
 from orestat.services.transfer.formats.raw import RawTable
 from orestat.services.transfer.formats.reader import tidy_table
@@ -50,7 +50,11 @@ def open_tables(
 ) -> dict[str, JoinedTable]:
     """All four tables, of which some may have no file. Without collars here or in an `earlier`
     dataset, the intervals must hold them."""
-    opened = {name: _read(name, sources, options.columns, settings) for name in TABLES}
+    needed = set() if earlier else {"collar", "assay" if "assay" in sources else "lithology"}
+    opened = {
+        name: _read(name, sources.get(name, ()), options.columns, settings, needed=name in needed)
+        for name in TABLES
+    }
     if not any(opened.values()):
         raise Invalid("The tables have no rows. Send a header and at least one row below it.")
     if len(opened["collar"]) == 1:
@@ -82,17 +86,17 @@ def open_tables(
 
 
 def _read(
-    name: str, sources: Mapping[str, Sequence[Source]], columns: Roles, settings: Settings
+    name: str, sources: Sequence[Source], columns: Roles, settings: Settings, *, needed: bool
 ) -> list[_Opened]:
-    own, found = sources.get(name, ()), list[_Opened]()
-    optional = name == "survey" or (name == "lithology" and "assay" in sources)
-    for source in own:
-        last_hope = not (optional or found) and source is own[-1]
+    """A file without rows is skipped, unless that would leave a `needed` table with none."""
+    found: list[_Opened] = []
+    for source in sources:
+        last_hope = needed and not found and source is sources[-1]
         with in_table(name, source.file):
             table = source.read()
             if len(table) or last_hope:
                 found.append(_Opened(name, source.file, tidy_table(table, settings), columns))
-                check_count("row", sum(len(file.raw) for file in found), settings.max_rows)
+                _check_total([file.raw for file in found], settings)
             elif source.file:
                 warn("table_empty", "Skipped it: it has no rows.")
         if not (len(table) or source.file):
@@ -107,6 +111,18 @@ def _read(
         }
         file.columns = columns.replace(**{name: TableRoles.model_validate(given)})
     return found
+
+
+def _check_total(files: Sequence[RawTable], settings: Settings) -> None:
+    """The limits of one file hold for the files of a table together."""
+    check_count("row", sum(map(len, files)), settings.max_rows)
+    size = sum(cells.nbytes for file in files for cells in file.cells)
+    if len(files) > 1 and size > settings.max_memory_mb << 20:
+        raise TooLarge(
+            "With the files before it, the table takes more megabytes than"
+            f" {limit('max_memory_mb', settings.max_memory_mb)}. Leave out the columns or files"
+            " that are not needed."
+        )
 
 
 def _collars_in(logs: Sequence[_Opened]) -> list[_Opened]:

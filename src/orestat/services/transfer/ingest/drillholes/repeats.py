@@ -44,7 +44,7 @@ def forget_repeats(places: Intervals, files: Integers, columns: Sequence[Series]
         column.values[again] = column.blank
         repeated[again], blank[rows] = True, False
         needless &= column.missing
-    # A blank row beside another file's values is only a sample that lacks this file's metal.
-    all_blank = ~np.isin(same, same[~blank])
+    # A blank row is a copy only in a file of copies. In another, it lacks that file's metal.
+    all_blank = ~np.isin(same, same[~blank]) & np.isin(files, files[repeated])
     found: Flags = needless & (repeated | all_blank)
     return found

@@ -29,7 +29,9 @@ _UNITS = {
 }
 _PPB = {"%": 1e7, "ppm": 1e3, "ppb": 1.0}
 """An ounce a ton is not among them, since the ton may be short or metric."""
-_WITH_UNIT = re.compile(rf"(.+?)[\s_(\[.-]*({'|'.join(_UNITS.values())})[)\]]?")
+_BEFORE_UNIT = r"[\s_(\[.-]+|(?=%|pp[mb]|pct|gpt)"
+"""Auppm needs no space, but Wgt is a weight and no tungsten."""
+_WITH_UNIT = re.compile(rf"(.+?)(?:{_BEFORE_UNIT})({'|'.join(_UNITS.values())})[)\]]?")
 _PUNCTUATION = re.compile(r"[\s_()\[\]]|(?<=[a-z])[-.](?=[a-z])")
 """Not every sign: +2mm and -2mm are two fractions of a sample."""
 _SUSPECT_RATIO, _ENOUGH_VALUES = 100, 5

@@ -52,19 +52,20 @@ def resolve_units(
             )
             with in_table("collar", file.file):
                 warn("coordinates_converted", detail, len(file.raw))
-    converted = []
-    for depth, named in stated.items():
-        source = named or common or _unit_of_holes(depth, collars) or default
-        if source != unit:
-            depth[0].scales[depth[1]] = METERS[source] / METERS[unit]
-            converted.append(depth)
-    elsewhere = units if files_differ else set() if units else _earlier_units(earlier) - {default}
-    if elsewhere and bare:
+    sources = {
+        depth: named or common or _unit_of_holes(depth, collars) or default
+        for depth, named in stated.items()
+    }
+    converted = [depth for depth, source in sources.items() if source != unit]
+    for file, role in converted:
+        file.scales[role] = METERS[sources[file, role]] / METERS[unit]
+    elsewhere = units or _earlier_units(earlier)
+    if doubtful := [depth for depth in bare if not common and elsewhere - {sources[depth]}]:
         detail = (
-            f"Some files have their depths in {min(elsewhere)}, and others name no unit. Those were"
-            ' taken to be in the unit of their collars. If wrong, name it, as in "From (ft)".'
+            "Some files name the unit of their depths, and others do not. Those were taken to be in"
+            ' the unit of their collars, which is another. If wrong, name it, as in "From (ft)".'
         )
-        warn("depth_unit_assumed", detail, len(bare), _described(bare))
+        warn("depth_unit_assumed", detail, len(doubtful), _described(doubtful))
     if converted:
         other = "ft" if unit == "m" else "m"
         detail = f"Converted depths from {other}, as headers have them, to the coordinates' {unit}."
