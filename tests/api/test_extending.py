@@ -249,6 +249,17 @@ def test_the_lineage_has_the_earlier_upload_first_even_once_it_is_deleted(api):
     assert api.extend(found, {"assay": "hole,from,to,Cu\nB,0,2,3\n"})["rows"] == 4
 
 
+def test_a_dataset_stored_without_its_tables_is_extended_from_its_rows(service, api):
+    """As the first release stored it."""
+    logged = FIRST | {"lithology": "hole,from,to,rock,Cu\nA,1,5,ox,8\n"}
+    old = api.upload(logged)
+    service.sql("DELETE FROM table_columns WHERE table_id = %s AND name ~ '^records:'", old["id"])
+    new = C | {"lithology": "hole,from,to,rock,Cu\nC,0,1,fresh,9\n"}
+    found = api.extend(old, new)
+    whole = api.upload(logged | {name: [logged[name], new[name]] for name in new})
+    assert api.lists(found) == api.lists(whole) and "earlier_rows_counted" in warnings(found)
+
+
 def test_what_cannot_be_extended_or_extend_is_refused(api, first):
     job = api.run({"kind": "composite", "dataset": first["id"], "length": 2})
     api.delete(f"/v1/jobs/{job['id']}").raise_for_status()
