@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -12,7 +13,15 @@ from orestat.core.arrays import Codes, Flags, Floats, Integers, Rows, as_points
 from orestat.core.estimation import system
 from orestat.core.estimation.search import MAX_SAMPLES, Neighbors, SampleIndex, Search
 from orestat.core.estimation.selection import SelectiveIndex, needs_rules
-from orestat.core.estimation.sites import DomainSamples, Fit, Interpolator, Method, Sites, every_row
+from orestat.core.estimation.sites import (
+    DomainSamples,
+    Fit,
+    Interpolator,
+    Method,
+    Orientation,
+    Sites,
+    every_row,
+)
 from orestat.core.geometry.ellipsoid import Ellipsoid
 from orestat.core.geometry.tiles import tile_points
 from orestat.core.lanes import WIDTH
@@ -20,7 +29,8 @@ from orestat.core.progress import ReportProgress, ignore_progress
 
 _SLICE_SECONDS = 0.005
 """The work in one call of the kernels: its arrays stay in cache, and Python's share is small."""
-_SPHERE = Ellipsoid((1.0, 1.0, 1.0))
+_SECONDS_TO_TURN = 3e-7
+_EVERY_SAMPLE = Search(ellipsoid=Ellipsoid((1.0, 1.0, 1.0)), max_samples=MAX_SAMPLES, bounded=False)
 
 DIAGNOSTICS = ("holes", "nearest", "mean_distance", "efficiency", "slope", "negative_weights")
 
@@ -54,10 +64,10 @@ class Estimates(NamedTuple):
         )
 
 
-def uses_every_sample(search: Search | None, samples: int) -> bool:
-    """Whether all targets have the same neighbors, so that one factorization serves them."""
-    if search is None:
-        return True
+def uses_every_sample(search: Search | None, samples: int, *, turned: bool = False) -> bool:
+    """Whether all targets have the same system, so that one factorization serves them."""
+    if turned or search is None:
+        return not turned
     rules = (
         search.max_per_octant or search.max_per_hole or search.high_grade or search.min_holes > 1
     )
@@ -65,20 +75,27 @@ def uses_every_sample(search: Search | None, samples: int) -> bool:
 
 
 def seconds_per_target(
-    method: Method, passes: Sequence[Search | None], samples: int, points: int
+    method: Method,
+    passes: Sequence[Search | None],
+    samples: int,
+    points: int,
+    *,
+    turned: bool = False,
 ) -> float:
     """A rough cost on one core, to divide work by. It must not depend on the machine."""
 
     def seconds(search: Search | None) -> float:
-        if search is None or uses_every_sample(search, samples):
+        if uses_every_sample(search, samples, turned=turned):
             return method.seconds(samples, points, shared=True)
+        search = search or _EVERY_SAMPLE
         k, rounds = (
             min(search.max_samples, samples),
             1 + 8 * bool(search.max_per_octant or search.max_per_hole),
         )
         return 1e-9 * (150 + 12 * k * rounds) + method.seconds(k, points, shared=False)
 
-    return max(map(seconds, passes))
+    slowest = max(map(seconds, passes))
+    return _SECONDS_TO_TURN + 1.3 * slowest if turned else slowest
 
 
 def count_holes(pool: DomainSamples, rows: Rows) -> Integers:
@@ -90,15 +107,21 @@ def count_holes(pool: DomainSamples, rows: Rows) -> Integers:
 
 class _Pass:
     def __init__(
-        self, pool: DomainSamples, method: Method, search: Search | None, support: Floats
+        self,
+        pool: DomainSamples,
+        method: Method,
+        search: Search | None,
+        support: Floats,
+        turned: bool,
     ) -> None:
         self._pool, self._method, self._support, self._given = pool, method, support, search
-        self.everyone = uses_every_sample(search, len(pool)) and pool.reach is None
-        self.search = search or Search(ellipsoid=_SPHERE, max_samples=MAX_SAMPLES, bounded=False)
+        self._turned = turned
+        self.everyone = uses_every_sample(search, len(pool), turned=turned) and pool.reach is None
+        self.search = search or _EVERY_SAMPLE
         self.has_range = search is not None
 
     def with_support(self, support: Floats) -> "_Pass":
-        other = _Pass(self._pool, self._method, self._given, support)
+        other = _Pass(self._pool, self._method, self._given, support, self._turned)
         vars(other)["_index"] = self._index
         return other
 
@@ -112,15 +135,16 @@ class _Pass:
         if self.everyone:  # only to know the nearest
             search = Search(ellipsoid=search.ellipsoid, max_samples=1, bounded=False)
         if needs_rules(self._pool, search):
-            return SelectiveIndex(self._pool, search)
-        return SampleIndex(self._pool.xyz, search)
+            return SelectiveIndex(self._pool, search, turned=self._turned)
+        return SampleIndex(self._pool.xyz, search, turned=self._turned)
 
     def find(self, targets: Sites) -> tuple[Neighbors, Codes]:
         """The neighbors, and `SOLVED` for each target that has enough, or else what it lacks."""
         index, search = self._index, self.search
-        near = (
-            index.select(targets) if isinstance(index, SelectiveIndex) else index.find(targets.xyz)
-        )
+        if isinstance(index, SelectiveIndex):
+            near = index.select(targets)
+        else:
+            near = index.find(targets.xyz, targets.turns)
         if self.everyone and targets.folds is None:
             near.found[:] = len(self._pool)
         elif self.everyone:
@@ -136,18 +160,24 @@ class _Pass:
 class Estimator:
     """A target is estimated in the first of `passes` that can. None stands for every sample.
 
-    `support` is (points, 3): the offsets that discretize a block around each target.
+    `support` is (points, 3): the offsets that discretize a block around each target. With an
+    `orientation`, the method and the searches turn at each target.
     """
 
     def __init__(
-        self, pool: DomainSamples, method: Method, passes: Sequence[Search | None], support: Floats
+        self,
+        pool: DomainSamples,
+        method: Method,
+        passes: Sequence[Search | None],
+        support: Floats,
+        orientation: Orientation | None = None,
     ) -> None:
         n = len(as_points(pool.xyz))
         if not n or pool.values.shape != (n,) or not np.isfinite(pool.values).all():
             raise ValueError(f"need one finite value for each of {n} samples, and a sample")
-        self._pool = pool
-        self._passes = [_Pass(pool, method, search, support) for search in passes]
-        cost = seconds_per_target(method, passes, n, len(support))
+        self._pool, self._orientation, turned = pool, orientation, orientation is not None
+        self._passes = [_Pass(pool, method, search, support, turned) for search in passes]
+        cost = seconds_per_target(method, passes, n, len(support), turned=turned)
         self._slice = WIDTH * int(np.clip(_SLICE_SECONDS / cost / WIDTH, 1, 256))
 
     def with_support(self, support: Floats) -> Self:
@@ -180,9 +210,12 @@ class Estimator:
         def fill(start: int) -> None:
             report_progress(start / len(visits))
             rows = visits[start : start + self._slice]
+            left = self._oriented(sites[rows])
             for number, search in enumerate(self._passes, 1):
-                if len(rows):
-                    rows = self._fill(number, search, sites, rows, found)
+                self._fill(number, search, left, rows, found)
+                if number == len(self._passes) or not (is_left := found.passes[rows] == 0).any():
+                    break
+                left, rows = left[is_left], rows[is_left]
 
         starts = range(0, len(visits), self._slice)
         list(map(fill, starts if threads == 1 else starts[:1]))  # which also builds what is shared
@@ -191,17 +224,21 @@ class Estimator:
                 list(pool.map(fill, starts[1:]))
         return found
 
+    def _oriented(self, targets: Sites) -> Sites:
+        if self._orientation is None:
+            return targets
+        return replace(targets, turns=self._orientation.turns(targets))
+
     def _fill(
-        self, number: int, search: _Pass, sites: Sites, at: Integers, out: Estimates
-    ) -> Integers:
-        """Run one pass on the rows `at`, and return those that it leaves unestimated."""
-        targets, tried = sites[at], at
+        self, number: int, search: _Pass, targets: Sites, at: Integers, out: Estimates
+    ) -> None:
+        """Run one pass on the targets, which are the rows `at` of `out`."""
         near, status = search.find(targets)
         if not (enough := status == system.SOLVED).all():
             out.status[at], at, targets = status, at[enough], targets[enough]
             near = Neighbors(*(field[enough] for field in near))
         if not len(at):
-            return tried
+            return
         detailed, rows = bool(len(out.diagnostics)), None if search.everyone else near.rows
         fit = search.interpolator.fit(targets, rows, detailed)
         out.status[at] = fit.status
@@ -219,7 +256,6 @@ class Estimator:
         if detailed:
             used = every_row(self._pool, targets) if rows is None else rows
             out.diagnostics[:, done] = self._diagnose(targets, used, fit)[:, good]
-        return tried[:0] if len(done) == len(tried) else tried[out.passes[tried] == 0]
 
     def _diagnose(self, targets: Sites, rows: Rows, fit: Fit) -> Floats:
         assert fit.weights is not None
@@ -237,7 +273,7 @@ class Estimator:
 
     def weights(self, target: Sites, number: int) -> tuple[Rows, Floats]:
         """The samples and weights with which pass `number` estimates one target."""
-        search = self._passes[number - 1]
+        search, target = self._passes[number - 1], self._oriented(target)
         rows = None if search.everyone else search.find(target)[0].rows
         weights = search.interpolator.fit(target, rows, True).weights
         assert weights is not None

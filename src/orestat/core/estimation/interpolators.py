@@ -26,8 +26,14 @@ class _Near:
     """(targets, slots, 3) from each target."""
     used: Flags
     support: Floats
+    """(targets, points, 3), or (1, points, 3) if all have the same."""
     radius: float
     """The search's longest radius, or infinity if it is not bounded."""
+
+    @property
+    def offsets(self) -> Floats:
+        """Each point of the support in turn, in a shape that `distances` takes."""
+        return self.support.swapaxes(0, 1)[:, :, None]
 
     def distances(self, offset: Floats | float = 0.0) -> Floats:
         lengths: Floats = np.sqrt(((self.lags - offset) ** 2).sum(axis=2))
@@ -61,17 +67,26 @@ class _Bound:
             longest = max(filter(math.isfinite, search.ellipsoid.radii))
             self._warp = search.ellipsoid.warp * longest
             self._radius = longest if search.bounded else math.inf
-        self._xyz, self._support = self._framed(pool.xyz), transformed(support, self._warp)
+        self._xyz, self._offsets = self._framed(pool.xyz), support
+        self._support = transformed(support, self._warp)[None]
         self._tolerance = 1e-13 * np.abs(pool.xyz).max(initial=1.0)
 
     def _framed(self, xyz: Floats) -> Floats:
         return transformed(xyz - self._pool.xyz[0], self._warp)
 
+    def _near(self, targets: Sites, rows: Rows) -> _Near:
+        if targets.turns is None:
+            lags, support = self._xyz[rows] - self._framed(targets.xyz)[:, None], self._support
+        else:
+            warps = (self._warp @ targets.turns).swapaxes(1, 2)
+            lags = (self._pool.xyz[rows] - targets.xyz[:, None]) @ warps
+            support = self._offsets @ warps
+        lags[np.abs(lags) <= self._tolerance] = 0
+        return _Near(lags, rows >= 0, support, self._radius)
+
     def fit(self, targets: Sites, rows: Rows | None, detailed: bool) -> Fit:
         rows = every_row(self._pool, targets) if rows is None else rows
-        lags = self._xyz[rows] - self._framed(targets.xyz)[:, None]
-        lags[np.abs(lags) <= self._tolerance] = 0
-        weights, status = self._method.weigh(_Near(lags, rows >= 0, self._support, self._radius))
+        weights, status = self._method.weigh(self._near(targets, rows))
         values = self._pool.values[rows]
         # Increments from the heaviest sample keep it, and constant data, exact.
         base = np.take_along_axis(values, weights.argmax(axis=1)[:, None], axis=1)
@@ -97,14 +112,14 @@ class InverseDistance(_Weighted):
 
     def weigh(self, near: _Near) -> tuple[Floats, int]:
         total = np.zeros(near.used.shape)
-        for offset in near.support:
+        for offset in near.offsets:
             distances = np.where(near.used, near.distances(offset), np.inf)
             least = distances.min(axis=1, keepdims=True)
             # Ratios to the nearest cannot overflow, and give a sample on the target all the weight.
             ratios = np.divide(least, distances, out=np.ones_like(total), where=distances > least)
             weights = ratios**self.power * near.used
             total += weights / weights.sum(axis=1, keepdims=True)
-        return total / len(near.support), SOLVED
+        return total / len(near.offsets), SOLVED
 
 
 @dataclass(frozen=True)
@@ -192,9 +207,9 @@ class RadialBasis(_Weighted):
 
     def side(self, near: _Near, plane: Floats) -> Floats:
         total = sum(
-            KERNELS[self.kernel]((near.distances(o) / self.shape) ** 2) for o in near.support
+            KERNELS[self.kernel]((near.distances(o) / self.shape) ** 2) for o in near.offsets
         )
-        return np.hstack([near.used * total / len(near.support), np.ones((len(plane), 1)), plane])
+        return np.hstack([near.used * total / len(near.offsets), np.ones((len(plane), 1)), plane])
 
     def weigh(self, near: _Near) -> tuple[Floats, Codes]:
         k = near.used.shape[1]

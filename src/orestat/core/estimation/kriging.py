@@ -13,6 +13,7 @@ from orestat.core.estimation.search import Search
 from orestat.core.estimation.sites import DomainSamples, Fit, Sites, every_row
 from orestat.core.estimation.solver import Solution, solve
 from orestat.core.estimation.system import FAILED, POINT, kriging_system
+from orestat.core.estimation.turned_solver import TurnedSolver
 from orestat.core.jit import kernel
 from orestat.core.variography.model import Variogram
 
@@ -78,8 +79,21 @@ class _BoundKriging:
         method = self._method
         return DenseSolver(self._system, self._pool, self._values, method.mean, method.drift)
 
+    @cached_property
+    def _turned(self) -> TurnedSolver:
+        return TurnedSolver(self._system, POINT if self._method.of_mean else self._support)
+
+    def _solve(self, targets: Sites, rows: Rows) -> tuple[Solution, Floats | float]:
+        """With the mean variogram within the targets."""
+        pool, drift = self._pool, self._method.drift
+        terms = drift.about_targets(pool, targets, rows, self._support) if drift else None
+        if targets.turns is not None:
+            return self._turned.solve(pool.xyz, targets.xyz, targets.turns, rows, terms)
+        return solve(self._system, pool.xyz, targets.xyz, rows, terms), self._system.within
+
     def fit(self, targets: Sites, rows: Rows | None, detailed: bool) -> Fit:
         method, pool, system = self._method, self._pool, self._system
+        within: Floats | float = system.within
         if rows is None and targets.folds is None:
             estimate, found = self._dense.krige(
                 targets, self._support, detailed or method.lognormal
@@ -88,20 +102,20 @@ class _BoundKriging:
             if rows is None:
                 rows, found = every_row(pool, targets), self._leave_out(targets)
             else:
-                terms = None
-                if method.drift:
-                    terms = method.drift.about_targets(pool, targets, rows, self._support)
-                found = solve(system, pool.xyz, targets.xyz, rows, terms)
+                found, within = self._solve(targets, rows)
             estimate = weighted_sum(self._values, rows, found.weights, method.mean)
         fit = Fit(estimate, found.variance, found.status, found.weights)
         if not (method.variogram.bounded and (detailed or method.lognormal)):
             return fit
-        own = system.sill - system.within
+        own = system.sill - within
         spread = found.variance - own + 2 * found.covariance  # the variance of the estimate
         with np.errstate(all="ignore"):
-            if own > 1e-12 * system.sill:
-                slope = np.where(spread > 1e-12 * system.sill, found.covariance / spread, 1)
-                fit = fit._replace(slope=slope, efficiency=1 - found.variance / own)
+            varies = own > 1e-12 * system.sill
+            slope = np.where(spread > 1e-12 * system.sill, found.covariance / spread, 1)
+            fit = fit._replace(
+                slope=np.where(varies, slope, np.nan),
+                efficiency=np.where(varies, 1 - found.variance / own, np.nan),
+            )
             if not method.lognormal:
                 return fit
             grade = np.exp(estimate + (system.sill - spread) / 2)

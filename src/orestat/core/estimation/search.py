@@ -4,6 +4,9 @@ Each lane keeps its candidates as a sorted list of keys. A key is a squared dist
 bits hold the sample's row, so one comparison orders by distance and then by row, and an insertion
 is a run of minima and maxima with no branch. Distances that agree to 8 digits are thereby tied,
 which lets the earlier row win a geometric tie whatever the round-off of a rotation.
+
+With one ellipsoid for all targets, the tree holds the samples warped by it. Where each target has
+its own turn, the tree is not warped, and each lane warps its own lags.
 """
 
 import math
@@ -13,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orestat.core.arrays import Floats, Integers, Rows, as_points
+from orestat.core.estimation.turns import as_turns, compose, load_turns
 from orestat.core.geometry.ellipsoid import Ellipsoid, transformed
 from orestat.core.geometry.tree import Tree, build_tree
 from orestat.core.geometry.vectors import load_tile, warped
@@ -77,29 +81,57 @@ class Neighbors(NamedTuple):
     """The distance to the nearest one in units of the ellipsoid; meaningless with none found."""
 
 
-class SampleIndex:
-    """Samples arranged for one search."""
+class Turning(NamedTuple):
+    """What a kernel needs if each target has a turn. Given None, it compiles without the steps."""
 
-    def __init__(self, xyz: Floats, search: Search) -> None:
+    turns: Floats
+    shape: Floats
+    """From a turned lag in the tree's units to one in which the ellipsoid is a sphere."""
+    turn: Floats
+    """(3, 3) lanes: those of the tile."""
+    warp: Floats
+    """(3, 3) lanes: the turn and then the shape."""
+    spread: Floats
+    """(3, 3) lanes: the warp without its signs, which takes half a box to half its bounds."""
+
+
+Vector = tuple[Lanes, Lanes, Lanes]
+
+
+class SampleIndex:
+    """Samples arranged for one search, which is `turned` if each target will bring a turn."""
+
+    def __init__(self, xyz: Floats, search: Search, *, turned: bool = False) -> None:
         xyz = as_points(xyz)
         if not 0 < len(xyz) <= MAX_SAMPLES:
             raise ValueError(f"can search 1 to {MAX_SAMPLES} samples, got {len(xyz)}")
         self.slots = min(search.max_samples, len(xyz))
         self._origin = xyz[0].copy()
-        points = transformed(xyz - self._origin, search.ellipsoid.warp)
+        warp, shortest = search.ellipsoid.warp, min(search.ellipsoid.radii)
+        self._shape = warp * shortest if turned else None
+        if turned:
+            warp = np.eye(3) / shortest
+        points = transformed(xyz - self._origin, warp)
         self._zoom = 2.0 ** -math.frexp(np.abs(points).max())[1]  # a power of 2 changes no digit
         self._limit = self._zoom**2 if search.bounded else 1e300
-        self._warp = search.ellipsoid.warp * self._zoom
+        self._warp = warp * self._zoom
         self._tree = build_tree(points * self._zoom)
 
-    def find(self, targets: Floats) -> Neighbors:
+    def _turning(self, turns: Floats | None, targets: int) -> Turning | None:
+        if turns is None and self._shape is None:
+            return None
+        if turns is None or self._shape is None:
+            raise ValueError("a turned index needs turns, and no other takes them")
+        return Turning(as_turns(turns, targets), self._shape, *scratch(3, 3, 3))
+
+    def find(self, targets: Floats, turns: Floats | None = None) -> Neighbors:
         """The neighbors of (m, 3) targets. It is fastest with the targets in an order of tiles."""
         local = as_points(targets) - self._origin
         m = len(local)
         out = Neighbors(np.empty((m, self.slots), np.int32), np.empty(m, np.int32), np.empty(m))
         keys, stack = scratch(self.slots), np.empty(64, np.int64)
         work = scratch(3), keys, keys.view(np.int64), stack
-        _find(self._tree, self._warp, self._limit, local, *work, out)
+        _find(self._tree, self._warp, self._limit, local, self._turning(turns, m), *work, out)
         return out._replace(nearest=out.nearest / self._zoom)
 
 
@@ -110,7 +142,51 @@ def key_of(squared: Lanes, row: int) -> Lanes:
 
 
 @inlined
-def squared_to_box(boxes: Floats, node: int, x: Lanes, y: Lanes, z: Lanes) -> Lanes:
+def turn_tile(turning: Turning | None, first: int) -> None:
+    if turning is not None:
+        load_turns(turning.turns, first, turning.turn)
+        warp, spread = as_lanes(turning.warp), as_lanes(turning.spread)
+        compose(turning.shape, as_lanes(turning.turn), warp)
+        for i in range(3):
+            for j in range(3):
+                spread[i, j] = maximum(warp[i, j], 0.0 - warp[i, j])
+
+
+@inlined
+def lag_to(tree: Tree, p: int, x: Lanes, y: Lanes, z: Lanes, turning: Turning | None) -> Vector:
+    """From each target to a sample, on the axes of its ellipsoid and with that made a sphere."""
+    dx, dy, dz = tree.points[p, 0] - x, tree.points[p, 1] - y, tree.points[p, 2] - z
+    if turning is not None:
+        return warped(as_lanes(turning.warp), dx, dy, dz)
+    return dx, dy, dz
+
+
+@inlined
+def lags_to_box(
+    boxes: Floats, node: int, x: Lanes, y: Lanes, z: Lanes, turning: Turning | None
+) -> tuple[Vector, Vector]:
+    """The lowest and the highest that `lag_to` can be within a box."""
+    x0, y0, z0 = boxes[node, 0, 0], boxes[node, 0, 1], boxes[node, 0, 2]
+    x1, y1, z1 = boxes[node, 1, 0], boxes[node, 1, 1], boxes[node, 1, 2]
+    if turning is not None:
+        warp, spread = as_lanes(turning.warp), as_lanes(turning.spread)
+        u, v, w = warped(warp, (x0 + x1) / 2 - x, (y0 + y1) / 2 - y, (z0 + z1) / 2 - z)
+        a, b, c = warped(spread, (x1 - x0) / 2, (y1 - y0) / 2, (z1 - z0) / 2)
+        return (u - a, v - b, w - c), (u + a, v + b, w + c)
+    return (x0 - x, y0 - y, z0 - z), (x1 - x, y1 - y, z1 - z)
+
+
+@inlined
+def squared_to_box(
+    boxes: Floats, node: int, x: Lanes, y: Lanes, z: Lanes, turning: Turning | None
+) -> Lanes:
+    """No sample in the box is nearer."""
+    if turning is not None:
+        low, high = lags_to_box(boxes, node, x, y, z, turning)
+        u = minimum(maximum(low[0], 0.0), high[0])
+        v = minimum(maximum(low[1], 0.0), high[1])
+        w = minimum(maximum(low[2], 0.0), high[2])
+        return u * u + v * v + w * w
     dx = x - minimum(maximum(x, boxes[node, 0, 0]), boxes[node, 1, 0])
     dy = y - minimum(maximum(y, boxes[node, 0, 1]), boxes[node, 1, 1])
     dz = z - minimum(maximum(z, boxes[node, 0, 2]), boxes[node, 1, 2])
@@ -118,8 +194,8 @@ def squared_to_box(boxes: Floats, node: int, x: Lanes, y: Lanes, z: Lanes) -> La
 
 
 @inlined
-def key_to(tree: Tree, p: int, x: Lanes, y: Lanes, z: Lanes) -> Lanes:
-    dx, dy, dz = x - tree.points[p, 0], y - tree.points[p, 1], z - tree.points[p, 2]
+def key_to(tree: Tree, p: int, x: Lanes, y: Lanes, z: Lanes, turning: Turning | None) -> Lanes:
+    dx, dy, dz = lag_to(tree, p, x, y, z, turning)
     return key_of(_TINY + dx * dx + dy * dy + dz * dz, tree.rows[p])
 
 
@@ -139,29 +215,41 @@ def insert(keys: LaneArray, key: Lanes, slots: int) -> None:
 def push_children(
     tree: Tree, node: int, x: Lanes, y: Lanes, z: Lanes, stack: Integers, depth: int
 ) -> int:
-    """The child nearer to the middle lane goes on top. Returns the new depth."""
-    low = lane(squared_to_box(tree.boxes, 2 * node, x, y, z), WIDTH // 2)
-    high = lane(squared_to_box(tree.boxes, 2 * node + 1, x, y, z), WIDTH // 2)
+    """The child nearer to the middle lane goes on top. Returns the new depth.
+
+    The bounds of a turned box are too loose to rank by, so this measures in the tree's own space.
+    """
+    low = lane(squared_to_box(tree.boxes, 2 * node, x, y, z, None), WIDTH // 2)
+    high = lane(squared_to_box(tree.boxes, 2 * node + 1, x, y, z, None), WIDTH // 2)
     nearer = 2 * node + int(high < low)
     stack[depth], stack[depth + 1] = nearer ^ 1, nearer
     return depth + 2
 
 
 @inlined
-def _walk(tree: Tree, x: Lanes, y: Lanes, z: Lanes, keys: LaneArray, stack: Integers) -> None:
+def _walk(
+    tree: Tree,
+    x: Lanes,
+    y: Lanes,
+    z: Lanes,
+    turning: Turning | None,
+    keys: LaneArray,
+    stack: Integers,
+) -> None:
     """Insert every sample that some lane wants, entering only the boxes that may hold one."""
     last, touched = len(keys) - 1, 0
     stack[0], depth = 1, 1
     while depth:
         depth -= 1
         node = stack[depth]
-        if not any_lane(squared_to_box(tree.boxes, node, x, y, z) * TIE_MARGIN <= keys[last]):
+        least = squared_to_box(tree.boxes, node, x, y, z, turning)
+        if not any_lane(least * TIE_MARGIN <= keys[last]):
             continue
         if 2 * node < len(tree.spans):
             depth = push_children(tree, node, x, y, z, stack, depth)
             continue
         for p in range(tree.spans[node, 0], tree.spans[node, 1]):
-            key = key_to(tree, p, x, y, z)
+            key = key_to(tree, p, x, y, z, turning)
             if any_lane(key < keys[last]):
                 touched = min(touched + 1, len(keys))
                 insert(keys, key, touched)
@@ -173,6 +261,7 @@ def _find(
     warp: Floats,
     limit: float,
     targets: Floats,
+    turning: Turning | None,
     tile_memory: Floats,
     key_memory: Floats,
     key_bits: Integers,
@@ -183,9 +272,10 @@ def _find(
     for first in range(0, len(targets), WIDTH):
         x, y, z = load_tile(targets, first, tile_memory)
         x, y, z = warped(warp, x, y, z)
+        turn_tile(turning, first)
         for slot in range(len(keys)):
             keys[slot] = key_of(broadcast(limit), NO_ROW)
-        _walk(tree, x, y, z, keys, stack)
+        _walk(tree, x, y, z, turning, keys, stack)
         for n in range(min(WIDTH, len(targets) - first)):
             found = 0
             for slot in range(len(keys)):

@@ -15,11 +15,16 @@ from orestat.core.estimation.search import (
     Neighbors,
     SampleIndex,
     Search,
+    Turning,
+    Vector,
     insert,
     key_of,
     key_to,
+    lag_to,
+    lags_to_box,
     push_children,
     squared_to_box,
+    turn_tile,
 )
 from orestat.core.estimation.sites import DomainSamples, Sites
 from orestat.core.geometry.tree import Tree
@@ -80,8 +85,8 @@ def needs_rules(pool: DomainSamples, search: Search) -> bool:
 
 
 class SelectiveIndex(SampleIndex):
-    def __init__(self, pool: DomainSamples, search: Search) -> None:
-        super().__init__(pool.xyz, search)
+    def __init__(self, pool: DomainSamples, search: Search, *, turned: bool = False) -> None:
+        super().__init__(pool.xyz, search, turned=turned)
         order, n, high = self._tree.rows, len(pool), search.high_grade
 
         def ordered(values: Floats | Integers | None, default: Floats | float) -> Floats:
@@ -106,7 +111,8 @@ class SelectiveIndex(SampleIndex):
         keys, counts = scratch(slots), np.empty((WIDTH, 9), np.int64)
         lists = keys, keys.view(np.int64), scratch(slots), scratch(slots)
         work = _Work(scratch(_OPEN + 8), *lists, counts, np.empty(64, np.int64))
-        _select(self._tree, self._warp, self._limit, self._rules, local, folds, work, out)
+        turning = self._turning(targets.turns, m)
+        _select(self._tree, self._warp, self._limit, self._rules, local, folds, turning, work, out)
         return out._replace(nearest=out.nearest / self._zoom)
 
 
@@ -116,24 +122,28 @@ def _either(low: Mask, high: Mask, below: Lanes, above: Lanes) -> Lanes:
 
 
 @inlined
-def _reaches_open(low: Floats, high: Floats, x: Lanes, y: Lanes, z: Lanes, o: LaneArray) -> Mask:
-    """Whether the box from `low` to `high` touches an octant that is not full."""
-    back, front = low[0] - x < -_EDGE, high[0] - x >= -_EDGE
-    right, left = low[1] - y <= _EDGE, high[1] - y > _EDGE
-    under, over = low[2] - z < -_EDGE, high[2] - z >= -_EDGE
+def _reaches_open(low: Vector, high: Vector, o: LaneArray) -> Mask:
+    """Whether the lags from `low` to `high` touch an octant that is not full."""
+    back, front = low[0] < -_EDGE, high[0] >= -_EDGE
+    right, left = low[1] <= _EDGE, high[1] > _EDGE
+    under, over = low[2] < -_EDGE, high[2] >= -_EDGE
     a, b = _either(back, front, o[0], o[1]), _either(back, front, o[2], o[3])
     c, d = _either(back, front, o[4], o[5]), _either(back, front, o[6], o[7])
     return _either(under, over, _either(right, left, a, b), _either(right, left, c, d)) > 0
 
 
 @inlined
-def _admits(rules: _Rules, p: int, tile: LaneArray, full_holes: LaneArray) -> Mask:
+def _admits(
+    rules: _Rules, p: int, tile: LaneArray, full_holes: LaneArray, turning: Turning | None
+) -> Mask:
     fold, hole = rules.folds[p], rules.holes[p]
     admitted = (tile[_FOLD] < fold) | (tile[_FOLD] > fold)
     for i in range(len(full_holes)):
         admitted = admitted & ((full_holes[i] < hole) | (full_holes[i] > hole))
     if rules.high[p] or rules.reach[p] < np.inf:
         x, y, z = tile[_X] - rules.xyz[p, 0], tile[_Y] - rules.xyz[p, 1], tile[_Z] - rules.xyz[p, 2]
+        if turning is not None:
+            x, y, z = warped(as_lanes(turning.turn), x, y, z)
         u, v, w = warped(rules.high_warp, x, y, z)
         near = rules.high[p] * (u * u + v * v + w * w) <= _MARGIN
         admitted = admitted & near & (x * x + y * y + z * z <= rules.reach[p])
@@ -141,7 +151,9 @@ def _admits(rules: _Rules, p: int, tile: LaneArray, full_holes: LaneArray) -> Ma
 
 
 @inlined
-def _fetch(tree: Tree, rules: _Rules, x: Lanes, y: Lanes, z: Lanes, work: _Work) -> None:
+def _fetch(
+    tree: Tree, rules: _Rules, x: Lanes, y: Lanes, z: Lanes, turning: Turning | None, work: _Work
+) -> None:
     tile, keys, stack = as_lanes(work.tile), as_lanes(work.keys), work.stack
     most_full, closed = 0, False
     for n in range(WIDTH):
@@ -153,22 +165,23 @@ def _fetch(tree: Tree, rules: _Rules, x: Lanes, y: Lanes, z: Lanes, work: _Work)
     while depth:
         depth -= 1
         node = stack[depth]
-        wanted = squared_to_box(tree.boxes, node, x, y, z) * TIE_MARGIN <= keys[last]
+        wanted = squared_to_box(tree.boxes, node, x, y, z, turning) * TIE_MARGIN <= keys[last]
         if closed and any_lane(wanted):
-            box = tree.boxes[node]
-            wanted = wanted & _reaches_open(box[0], box[1], x, y, z, octants)
+            low, high = lags_to_box(tree.boxes, node, x, y, z, turning)
+            wanted = wanted & _reaches_open(low, high, octants)
         if not any_lane(wanted):
             continue
         if 2 * node < len(tree.spans):
             depth = push_children(tree, node, x, y, z, stack, depth)
             continue
         for p in range(tree.spans[node, 0], tree.spans[node, 1]):
-            key = key_to(tree, p, x, y, z)
+            key = key_to(tree, p, x, y, z, turning)
             wanted = (key < keys[last]) & (key > tile[_PASSED])
             if any_lane(wanted):
-                wanted = wanted & _admits(rules, p, tile, full_holes)
+                wanted = wanted & _admits(rules, p, tile, full_holes, turning)
             if closed and any_lane(wanted):
-                wanted = wanted & _reaches_open(tree.points[p], tree.points[p], x, y, z, octants)
+                lag = lag_to(tree, p, x, y, z, turning)
+                wanted = wanted & _reaches_open(lag, lag, octants)
             if any_lane(wanted):
                 touched = min(touched + 1, len(keys))
                 insert(keys, where(wanted, key, np.inf), touched)
@@ -176,7 +189,14 @@ def _fetch(tree: Tree, rules: _Rules, x: Lanes, y: Lanes, z: Lanes, work: _Work)
 
 @inlined
 def _offer(
-    tree: Tree, rules: _Rules, warp: Floats, n: int, t: int, work: _Work, out: Neighbors
+    tree: Tree,
+    rules: _Rules,
+    warp: Floats,
+    turning: Turning | None,
+    n: int,
+    t: int,
+    work: _Work,
+    out: Neighbors,
 ) -> bool:
     """Offer lane `n`, target `t`, its candidates in order. Returns whether it wants more."""
     tile, counts, slots = work.tile, work.counts[n], len(work.keys)
@@ -187,9 +207,10 @@ def _offer(
             return False
         p, found = rules.position[row], out.found[t]
         point, hole, from_hole = tree.points[p], rules.holes[p], 0
-        octant = (
-            (point[0] - x >= -_EDGE) + 2 * (point[1] - y > _EDGE) + 4 * (point[2] - z >= -_EDGE)
-        )
+        u, v, w = point[0] - x, point[1] - y, point[2] - z
+        if turning is not None:
+            u, v, w = warped(turning.warp[:, :, n], u, v, w)
+        octant = (u >= -_EDGE) + 2 * (v > _EDGE) + 4 * (w >= -_EDGE)
         for i in range(found if rules.per_hole < slots else 0):
             from_hole += work.taken_holes[i, n] == hole
         if counts[octant] == rules.per_octant or from_hole == rules.per_hole:
@@ -216,6 +237,7 @@ def _select(
     rules: _Rules,
     targets: Floats,
     folds: Floats,
+    turning: Turning | None,
     work: _Work,
     out: Neighbors,
 ) -> None:
@@ -223,6 +245,7 @@ def _select(
     for first in range(0, len(targets), WIDTH):
         x, y, z = load_tile(targets, first, work.tile)
         x, y, z = warped(warp, x, y, z)
+        turn_tile(turning, first)
         for n in range(WIDTH):
             work.tile[_FOLD, n] = folds[min(first + n, len(targets) - 1)]
             work.tile[_PASSED, n] = -1.0 if first + n < len(targets) else np.inf
@@ -236,8 +259,8 @@ def _select(
             busy = tile[_PASSED] < np.inf
             for slot in range(len(keys)):  # a lane that is done wants nothing
                 keys[slot] = where(busy, key_of(broadcast(limit), NO_ROW), -1.0)
-            _fetch(tree, rules, x, y, z, work)
+            _fetch(tree, rules, x, y, z, turning, work)
             for n in range(WIDTH):
                 waiting = work.tile[_PASSED, n] < np.inf
-                if waiting and not _offer(tree, rules, warp, n, first + n, work, out):
+                if waiting and not _offer(tree, rules, warp, turning, n, first + n, work, out):
                     work.tile[_PASSED, n] = np.inf

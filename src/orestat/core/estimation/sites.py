@@ -18,6 +18,10 @@ class Sites:
     """(n, variables) of an external drift, with NaN where one is unknown."""
     folds: Integers | None = None
     """For cross-validation: a target gets no sample of its own fold."""
+    angles: Floats | None = None
+    """(n, 3), for an orientation that is read from the targets."""
+    turns: Floats | None = None
+    """(n, 3, 3), which an estimator with an orientation adds: see `turns`."""
 
     def __len__(self) -> int:
         return len(self.xyz)
@@ -67,6 +71,11 @@ class Method(Protocol):
     def seconds(self, neighbors: int, points: int, *, shared: bool) -> float:
         """A rough cost of one target on one core, which must not depend on the machine. `shared`
         says that all targets have the same neighbors."""
+
+
+class Orientation(Protocol):
+    def turns(self, targets: Sites) -> Floats:
+        """(targets, 3, 3): see `turns`."""
 
 
 def every_row(pool: DomainSamples, targets: Sites) -> Rows:

@@ -46,7 +46,7 @@ class Solution(NamedTuple):
     """Between the estimate and the target, if the variogram has a sill."""
 
 
-class _Work(NamedTuple):
+class Work(NamedTuple):
     lags: Floats
     """(slots, 4): each sample's x, y and z from the target, and 1 where the slot is used."""
     framed: Floats
@@ -59,6 +59,15 @@ class _Work(NamedTuple):
     outcome: Floats
 
 
+class Batch(NamedTuple):
+    xyz: Floats
+    targets: Floats
+    rows: Rows
+    drift: Floats
+    work: Work
+    out: Solution
+
+
 def solve(
     system: System, xyz: Floats, targets: Floats, rows: Rows, drift: Floats | None = None
 ) -> Solution:
@@ -67,6 +76,13 @@ def solve(
 
     `drift` is (m, slots, terms): functions that are 0 at the target, and that the weights cancel.
     """
+    batch = prepare(xyz, targets, rows, drift)
+    _solve(system, batch)
+    return batch.out
+
+
+def prepare(xyz: Floats, targets: Floats, rows: Rows, drift: Floats | None) -> Batch:
+    """Check the arguments of `solve`, and set aside its memory."""
     targets, rows = as_points(targets), np.ascontiguousarray(rows, np.int32)
     if rows.ndim != 2 or len(rows) != len(targets) or rows.max(initial=-1) >= len(xyz):
         raise ValueError(f"rows {rows.shape} don't fit {len(targets)} targets, {len(xyz)} samples")
@@ -74,7 +90,7 @@ def solve(
     drift = np.empty((m, slots, 0)) if drift is None else np.require(drift, np.float64, ["C", "W"])
     if drift.shape[:-1] != rows.shape:
         raise ValueError(f"drift {drift.shape} doesn't fit rows {rows.shape}")
-    work = _Work(
+    work = Work(
         lags=scratch(slots, 4),
         framed=scratch(slots, 3),
         matrix=scratch((slots + 1) * (slots + 2) // 2),
@@ -85,8 +101,7 @@ def solve(
         outcome=scratch(3),
     )
     out = Solution(np.zeros((m, slots)), np.empty(m), np.empty(m, np.uint8), np.empty(m))
-    _solve(system, xyz, targets, rows, drift, work, out)
-    return out
+    return Batch(xyz, targets, rows, drift, work, out)
 
 
 @inlined
@@ -111,7 +126,7 @@ def _gather(xyz: Floats, targets: Floats, rows: Rows, first: int, lags: Floats) 
 
 
 @inlined
-def _fill_gammas(system: System, size: int, ridge: Lanes, work: _Work) -> None:
+def _fill_gammas(system: System, size: int, ridge: Lanes, work: Work) -> None:
     """The variogram between each pair of slots, and from each slot to the target."""
     model = system.model
     lags, framed, matrix = as_lanes(work.lags), as_lanes(work.framed), as_lanes(work.matrix)
@@ -133,7 +148,7 @@ def _fill_gammas(system: System, size: int, ridge: Lanes, work: _Work) -> None:
 
 
 @inlined
-def _to_covariances(system: System, size: int, ridge: Lanes, work: _Work) -> Lanes:
+def _to_covariances(system: System, size: int, ridge: Lanes, work: Work) -> Lanes:
     """Turn variograms into the covariances of increments, and return each system's scale.
 
     An unused slot gets zeros, as the anchor's own does; both end with a weight of 0.
@@ -179,7 +194,7 @@ def _factorize(matrix: LaneArray, lags: LaneArray, start: int, size: int, floor:
 
 
 @inlined
-def _impose_drift(size: int, work: _Work) -> None:
+def _impose_drift(size: int, work: Work) -> None:
     """Move the forward solution the least way that reproduces each term, at a cost in variance.
 
     The terms go through the forward solve too, and are then made orthonormal.
@@ -234,7 +249,7 @@ def _back_substitute(matrix: LaneArray, start: int, size: int, weights: LaneArra
 
 
 @inlined
-def _honor_samples(system: System, size: int, work: _Work) -> None:
+def _honor_samples(system: System, size: int, work: Work) -> None:
     """Where a point target lies on a sample, give that sample all the weight, nugget or not."""
     lags, weights, outcome = as_lanes(work.lags), as_lanes(work.weights), as_lanes(work.outcome)
     for i in range(size - 1, -1, -1):
@@ -249,7 +264,7 @@ def _honor_samples(system: System, size: int, work: _Work) -> None:
 
 
 @inlined
-def _solve_tile(system: System, size: int, work: _Work) -> None:
+def _solve_tile(system: System, size: int, work: Work) -> None:
     """Fill `weights`, and `outcome` with the variance, the status and the covariance."""
     matrix, outcome = as_lanes(work.matrix), as_lanes(work.outcome)
     start = 0 if system.simple else 1
@@ -276,25 +291,24 @@ def _solve_tile(system: System, size: int, work: _Work) -> None:
         _honor_samples(system, size, work)
 
 
-@kernel
-def _solve(
-    system: System,
-    xyz: Floats,
-    targets: Floats,
-    rows: Rows,
-    drift: Floats,
-    work: _Work,
-    out: Solution,
-) -> None:
-    for first in range(0, len(targets), WIDTH):
-        size = _gather(xyz, targets, rows, first, work.lags)
-        for t in range(drift.shape[2]):
-            for n in range(WIDTH):
-                for i in range(size):
-                    work.terms[t, i, n] = drift[min(first + n, len(targets) - 1), i, t]
-        _solve_tile(system, size, work)
-        for n in range(min(WIDTH, len(targets) - first)):
+@inlined
+def solve_from(system: System, batch: Batch, first: int) -> None:
+    """The tile of targets that starts at `first`."""
+    xyz, targets, rows, drift, work, out = batch
+    size = _gather(xyz, targets, rows, first, work.lags)
+    for t in range(drift.shape[2]):
+        for n in range(WIDTH):
             for i in range(size):
-                out.weights[first + n, i] = work.weights[i, n]
-            out.variance[first + n], out.status[first + n] = work.outcome[0, n], work.outcome[1, n]
-            out.covariance[first + n] = work.outcome[2, n]
+                work.terms[t, i, n] = drift[min(first + n, len(targets) - 1), i, t]
+    _solve_tile(system, size, work)
+    for n in range(min(WIDTH, len(targets) - first)):
+        for i in range(size):
+            out.weights[first + n, i] = work.weights[i, n]
+        out.variance[first + n], out.status[first + n] = work.outcome[0, n], work.outcome[1, n]
+        out.covariance[first + n] = work.outcome[2, n]
+
+
+@kernel
+def _solve(system: System, batch: Batch) -> None:
+    for first in range(0, len(batch.targets), WIDTH):
+        solve_from(system, batch, first)

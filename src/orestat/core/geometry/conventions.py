@@ -35,16 +35,32 @@ def angles_of(axes: Floats) -> Triple:
     return round(azimuth, 11) % 360 + 0.0, round(dip, 11) + 0.0, round(rake, 11) + 0.0
 
 
-def _turns(angles: Sequence[float], axes: Sequence[int]) -> Floats:
-    """X, Y and Z as rows, after clockwise turns about axes (1, 2, 3) that turn along; 0 is none."""
-    matrix = np.eye(3)
+def _turns(angles: Sequence[float] | Floats, axes: Sequence[int]) -> Floats:
+    """X, Y and Z as rows, after clockwise turns about axes (1, 2, 3) that turn along; 0 is none.
+
+    (3, n) angles give (3, 3, n).
+    """
+    rows = np.multiply.outer(np.eye(3), np.ones(np.shape(angles)[1:]))
     for angle, axis in zip(angles, axes, strict=True):
         if axis:
-            i, j, turn = axis % 3, (axis + 1) % 3, np.eye(3)
-            turn[i, i] = turn[j, j] = cosdg(angle)
-            turn[i, j], turn[j, i] = sindg(angle), -sindg(angle)
-            matrix = matrix @ turn
-    return matrix.T
+            i, j, cos, sin = axis % 3, (axis + 1) % 3, cosdg(angle), sindg(angle)
+            rows[i], rows[j] = cos * rows[i] - sin * rows[j], sin * rows[i] + cos * rows[j]
+    return rows
+
+
+def axes_of(convention: str, angles: Floats, axes: Sequence[int] = DATAMINE_AXES) -> Floats:
+    """(n, 3, 3): the `rotation` of what `to_gslib` makes of each of (n, 3) angles."""
+    first, second, third = angles.T
+    if convention in ("gslib", "vulcan"):
+        rake = third if convention == "gslib" else -third
+        rows = _turns(np.array([first - 90, second, -rake]), (3, 2, 1))
+    else:
+        rows = _turns(angles.T, (3, 1, 3) if convention == "leapfrog" else axes)
+        (east, north, _), semi = rows[0], rows[1]
+        is_level = np.hypot(east, north) > 1e-12
+        leftward = np.where(is_level, east * semi[1] - north * semi[0], -semi[0])
+        rows[1:] *= np.where(leftward < -1e-15, -1, 1)  # as `angles_of` keeps the rake within 90
+    return rows.transpose(2, 0, 1)
 
 
 def to_gslib(

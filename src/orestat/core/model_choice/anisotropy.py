@@ -19,6 +19,7 @@ from orestat.core.estimation.kriging import weighted_sum
 from orestat.core.estimation.search import SampleIndex, Search
 from orestat.core.estimation.solver import solve
 from orestat.core.estimation.system import POINT, kriging_system
+from orestat.core.estimation.turned_solver import TurnedSolver
 from orestat.core.geometry.conventions import angles_of
 from orestat.core.geometry.ellipsoid import Ellipsoid, Triple, rotation
 from orestat.core.variography.fitting import Free, downward
@@ -101,7 +102,7 @@ def find_anisotropy(
     xyz: Floats, scores: Floats, reach: float, *, is_2d: bool, keep_alive: Callable[[], None]
 ) -> Anisotropy:
     """From (n,) normal scores at distinct locations, whose variogram was taken up to `reach`."""
-    likelihood = _Likelihood(xyz, scores, reach, keep_alive)
+    likelihood = Likelihood(xyz, scores, reach, keep_alive)
     sphere, baseline = likelihood.maximize(np.zeros(4))
     found = np.append(sphere, np.zeros(2 if is_2d else 5))
     # The neighbors are chosen in the ellipsoid so far, and again if it has changed much.
@@ -114,7 +115,7 @@ def find_anisotropy(
     ratio, chance = 2 * (best - baseline), _chance(is_2d, 0.01)
     # Chance alone stretches a fit, so weak evidence is shrunk, in the manner of James and Stein.
     trust = 1 - chance / max(ratio, 2 * chance)
-    return Anisotropy(_stretch(found) * trust, is_2d, ratio)
+    return Anisotropy(stretch_of(found[4:]) * trust, is_2d, ratio)
 
 
 def _chance(is_2d: bool, share: float) -> float:
@@ -122,26 +123,23 @@ def _chance(is_2d: bool, share: float) -> float:
     return float(chdtri(2 if is_2d else 5, share))
 
 
-def _stretch(x: Floats) -> Floats:
-    return np.tensordot(x[4:], _STRETCHES[: len(x) - 4], 1)
+def stretch_of(amounts: Floats) -> Floats:
+    """The logarithm of an ellipsoid, from so much of each of the first `_STRETCHES`."""
+    return np.tensordot(amounts, _STRETCHES[: len(amounts)], 1)
 
 
-def _ellipsoid(x: Floats, size: float) -> Ellipsoid:
-    logs, axes = np.linalg.eigh(_stretch(x))
-    a, b, c = np.exp(logs) * size
-    return Ellipsoid((a, b, c), angles_of(axes.T))
-
-
-class _Likelihood:
+class Likelihood:
     """Of a nugget, an exponential and a cubic structure, which between them take most shapes.
 
     The unknowns are the logarithms of two sills and two ranges, then the stretches.
     """
 
+    short_model = "cubic"
+
     def __init__(
         self, xyz: Floats, scores: Floats, reach: float, keep_alive: Callable[[], None]
     ) -> None:
-        order = np.random.default_rng(0).permutation(len(xyz))
+        self._order = order = np.random.default_rng(0).permutation(len(xyz))
         self._xyz, self._scores = xyz[order] - xyz[0], scores[order]
         self._reach, self._keep_alive = reach, keep_alive
         edges = [len(xyz)]
@@ -150,29 +148,57 @@ class _Likelihood:
         self._levels = [(a, min(b, a + _TARGETS_PER_LEVEL)) for a, b in pairwise(edges)]
         self._targets = np.concatenate([np.arange(*level) for level in self._levels])
 
+    def ellipsoid(self, x: Floats, size: float) -> Ellipsoid:
+        logs, axes = np.linalg.eigh(stretch_of(x[4:]))
+        a, b, c = np.exp(logs) * size
+        return Ellipsoid((a, b, c), angles_of(axes.T))
+
+    def turns(self, x: Floats) -> Floats | None:
+        """That of each sample in the order given, if they have their own orientations."""
+        return None
+
+    def model(self, x: Floats) -> Variogram:
+        nugget, sill, short, long = np.exp(x[:4]) * (0.2, 0.3, self._reach / 2, self._reach / 2)
+        structures = (
+            Structure(model="exponential", sill=1, ranges=self.ellipsoid(x, long)),
+            Structure(model=self.short_model, sill=sill, ranges=self.ellipsoid(x, short)),
+        )
+        return Variogram(nugget=nugget + 1e-3 * (1 + sill), structures=structures)
+
     def _neighbors(self, x: Floats) -> Rows:
-        search = Search(ellipsoid=_ellipsoid(x, 1), max_samples=_NEIGHBORS, bounded=False)
+        search = Search(ellipsoid=self.ellipsoid(x, 1), max_samples=_NEIGHBORS, bounded=False)
         rows, filled = np.full((len(self._targets), _NEIGHBORS), -1, np.int32), 0
+        turns = self.turns(x)
         for start, stop in self._levels:
-            found = SampleIndex(self._xyz[:start], search).find(self._xyz[start:stop]).rows
+            index = SampleIndex(self._xyz[:start], search, turned=turns is not None)
+            own = None if turns is None else turns[self._order[start:stop]]
+            found = index.find(self._xyz[start:stop], own).rows
             rows[filled : filled + len(found), : found.shape[1]] = found
             filled += len(found)
         return rows
 
+    def _krige(self, x: Floats, rows: Rows, values: Floats) -> tuple[Floats, Floats]:
+        """The errors and the variances."""
+        self._keep_alive()
+        model, turns, targets = self.model(x), self.turns(x), self._xyz[self._targets]
+        system = kriging_system(model, POINT, self._xyz, simple=False)
+        if turns is None:
+            found = solve(system, self._xyz, targets, rows)
+        else:
+            own = turns[self._order[self._targets]]
+            found = TurnedSolver(system, POINT).solve(self._xyz, targets, own, rows)[0]
+        errors = weighted_sum(values, rows, found.weights, None) - values[self._targets]
+        return errors, np.fmax(found.variance, model.nugget)
+
     def _errors(self, x: Floats, rows: Rows) -> Floats:
         """(2, targets): kriging errors, and the logarithms of their variances at the best scale."""
-        self._keep_alive()
-        nugget, sill, short, long = np.exp(x[:4]) * (0.2, 0.3, self._reach / 2, self._reach / 2)
-        structures = (
-            Structure(model="exponential", sill=1, ranges=_ellipsoid(x, long)),
-            Structure(model="cubic", sill=sill, ranges=_ellipsoid(x, short)),
-        )
-        model = Variogram(nugget=nugget + 1e-3 * (1 + sill), structures=structures)
-        system = kriging_system(model, POINT, self._xyz, simple=False)
-        weights, variance, *_ = solve(system, self._xyz, self._xyz[self._targets], rows)
-        errors = weighted_sum(self._scores, rows, weights, None) - self._scores[self._targets]
-        variance = np.fmax(variance, model.nugget)
+        errors, variance = self._krige(x, rows, self._scores)
         return np.array([errors, np.log(variance * np.mean(errors**2 / variance))])
+
+    def scale(self, x: Floats, values: Floats) -> float:
+        """The likeliest factor on the model's sills, for other values at the samples."""
+        errors, variance = self._krige(x, self._neighbors(x), values[self._order])
+        return float(np.mean(errors**2 / variance))
 
     def maximize(self, x: Floats) -> tuple[Floats, float]:
         """Fisher's scoring from `x`, among the neighbors in its ellipsoid."""

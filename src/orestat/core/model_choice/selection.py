@@ -75,7 +75,7 @@ class Evidence:
         is_2d: bool,
         keep_alive: Callable[[], None] = lambda: None,
     ) -> None:
-        rows = _thinned(xyz)
+        rows = thinned_rows(xyz)
         kept, self.values = average_duplicates(first_at_location(xyz[rows]), values[rows])
         self.xyz, self.is_2d, self.keep_alive = xyz[rows[kept]], is_2d, keep_alive
         self.thinned = len(rows) < len(xyz)
@@ -125,7 +125,7 @@ class Evidence:
         ]
 
 
-def _thinned(xyz: Floats) -> Integers:
+def thinned_rows(xyz: Floats) -> Integers:
     """Scattered rows for the long lags, and clumps of neighbors for the short ones."""
     if len(xyz) <= _MOST_SAMPLES:
         return np.arange(len(xyz))

@@ -1,0 +1,1 @@
+"""The local orientation of a folded or curved deposit."""
