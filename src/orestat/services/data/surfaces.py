@@ -26,10 +26,11 @@ def attach(mesh: Mesh) -> dict[str, Series]:
     return {"vertices": Series(mesh.vertices.ravel()), "triangles": Series(triangles.ravel())}
 
 
-def load_mesh(table: Table) -> Mesh:
-    """The mesh as repaired on upload: a solid faces outward, and a surface upward."""
-    vertices = table.attachment("vertices").values.reshape(-1, 3)
-    triangles = table.attachment("triangles").values.reshape(-1, 3)
+def load_mesh(table: Table, prefix: str = "") -> Mesh:
+    """The mesh as repaired on upload: a solid faces outward, and a surface upward. With a
+    `prefix`, another mesh that is attached to it."""
+    vertices = table.attachment(f"{prefix}vertices").values.reshape(-1, 3)
+    triangles = table.attachment(f"{prefix}triangles").values.reshape(-1, 3)
     return Mesh(vertices, triangles.astype(np.int64))
 
 

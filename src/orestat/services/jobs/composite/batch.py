@@ -18,6 +18,7 @@ from orestat.services.errors import quoted
 from orestat.services.jobs.composite.columns import length_of
 from orestat.services.jobs.composite.spec import CompositeSpec
 from orestat.services.jobs.composite.summary import Account, Tally
+from orestat.services.jobs.composite.thickness import Layer, measure
 from orestat.services.modeling.flagged import Flagged
 from orestat.services.specs.base import filled
 
@@ -34,7 +35,12 @@ class Batch:
     """`sampled` names the sampled lengths of variables that are composited already."""
 
     def __init__(
-        self, spec: CompositeSpec, chunk: Chunk, holes: Holes, sampled: Mapping[str, str]
+        self,
+        spec: CompositeSpec,
+        chunk: Chunk,
+        holes: Holes,
+        sampled: Mapping[str, str],
+        layer: Layer | None,
     ) -> None:
         self._spec, self._chunk, self._holes, self._sampled = spec, chunk, holes, sampled
         self._read = read = chunk.read
@@ -65,6 +71,24 @@ class Batch:
         self._kept = ~blank & ~self._dropped
         self._note("dropped", self._dropped, self._spans)
         self._note("blank", blank & ~self._dropped, self._spans)
+        self._thickness = self._measure(layer) if spec.length == "hole" else {}
+
+    def _measure(self, layer: Layer | None) -> dict[str, Floats]:
+        """The columns of thickness. A composite has the sum of its pieces."""
+        found = measure(self._cut.pieces, self._holes.paths, layer)
+        for doubt, pieces in found.doubts.items():
+            self._note(doubt, self._sum(pieces) > 0, self._spans)
+        if layer:
+            self._note("unfinished", self._sum(self._ends_its_hole()) > 0, self._spans)
+        return {name: self._sum(pieces) for name, pieces in found.columns.items()}
+
+    def _ends_its_hole(self) -> Flags:
+        """The pieces with no interval below them, in holes that `where` has only partly taken."""
+        rows, pieces = self._rows, self._cut.pieces
+        is_last = np.diff(rows.holes, append=-1) != 0
+        ends = rows.bottoms[is_last][np.searchsorted(rows.holes[is_last], pieces.holes)]
+        is_lowest: Flags = pieces.bottoms >= ends
+        return is_lowest & np.isin(pieces.holes, rows.holes[~self._selected])
 
     def _cut_runs(self, runs: Intervals) -> Cut:
         spec = self._spec
@@ -180,13 +204,12 @@ class Batch:
 
     def columns(self, carried: Sequence[str]) -> dict[str, Series]:
         pieces, spans, paths = self._cut.pieces, self._spans, self._holes.paths
-        xyz, sizes = paths.positions(pieces.holes, pieces.middles), {"length": self._lengths}
+        xyz = paths.positions(pieces.holes, pieces.middles)
+        sizes = {"length": self._lengths} | self._thickness
         if self._spec.length == "hole":
             share = pieces.lengths / self._lengths[self._owners]
             x, y = (self._sum(share * xyz[:, axis]) for axis in (0, 1))
             xyz = np.column_stack([x, y, np.zeros(len(x))])
-            top, bottom = (paths.positions(pieces.holes, d) for d in (pieces.tops, pieces.bottoms))
-            sizes["thickness"] = self._sum(abs(top[:, 2] - bottom[:, 2])).round(9)
         made = {axis: Series(xyz[:, i]) for i, axis in enumerate(AXES)}
         made["hole"] = Series(spans.holes, self._holes.names)
         made |= {"from": Series(spans.tops), "to": Series(spans.bottoms)}

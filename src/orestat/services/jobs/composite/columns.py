@@ -26,6 +26,7 @@ class Columns:
     def __init__(self, spec: CompositeSpec, table: Table) -> None:
         self._spec, self._table = spec, table
         self.sizes = ["length", *["thickness"] * (spec.length == "hole")]
+        self.sizes += ["true_thickness"] * bool(spec.layer)
         self.sampled = {name: length_of(name) for name in table.details.get("composited", ())}
         """In a dataset of composites, the column that has each variable's sampled length."""
 

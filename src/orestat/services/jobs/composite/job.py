@@ -24,6 +24,7 @@ from orestat.services.jobs.composite.columns import Columns
 from orestat.services.jobs.composite.result import CompositeResult, CompositeSummary
 from orestat.services.jobs.composite.spec import CompositeSpec
 from orestat.services.jobs.composite.summary import Tally, balances, summarize, warn_of_composites
+from orestat.services.jobs.composite.thickness import Layer, check_layer, open_layer
 from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan
 from orestat.services.modeling.flagged import Flagged
 from orestat.services.runtime.costs import expect
@@ -45,6 +46,7 @@ class ResolvedComposite:
     holes: Holes
     columns: Columns
     carried: list[str]
+    layer: Layer | None
 
 
 class Composite(JobKind[CompositeSpec, ResolvedComposite, Span, Tally]):
@@ -59,6 +61,8 @@ class Composite(JobKind[CompositeSpec, ResolvedComposite, Span, Tally]):
         spec = Columns(spec, table).check().replace(where=intervals.where)
         if not spec.length and not spec.bench:
             spec = spec.replace(length=_commonest_length(spec, table))
+        if spec.layer:
+            check_layer(spec.layer, self.catalog, intervals)
         self._check_size(spec, table)
         return spec
 
@@ -87,6 +91,7 @@ class Composite(JobKind[CompositeSpec, ResolvedComposite, Span, Tally]):
             holes=load_holes(table),
             columns=columns,
             carried=columns.carried(),
+            layer=open_layer(spec.layer, self.catalog, table) if spec.layer else None,
         )
 
     def plan(self, job: ResolvedComposite) -> Plan[Span]:
@@ -99,7 +104,9 @@ class Composite(JobKind[CompositeSpec, ResolvedComposite, Span, Tally]):
     def run_part(
         self, job: ResolvedComposite, part: Span, report_progress: ReportProgress
     ) -> Output[Tally]:
-        batch = Batch(job.spec, job.intervals.chunk(part), job.holes, job.columns.sampled)
+        batch = Batch(
+            job.spec, job.intervals.chunk(part), job.holes, job.columns.sampled, job.layer
+        )
         report_progress(0.5)
         return Output(batch.tally(), batch.columns(job.carried), start=None)
 

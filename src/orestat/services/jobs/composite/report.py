@@ -24,6 +24,8 @@ class CompositeReport(Report[CompositeSpec, CompositeResult]):
             f" {counted(found.composites, 'composite')}, {number(found.mean_length)} {self.unit}"
             " long on average."
         )
+        if self.spec.layer:
+            yield from self._thickness()
         for name, metal in list(self.result.metal.items())[:_MOST_VARIABLES]:
             losses = [
                 f"{percent(lost / metal.metal_in)} to {cause}"
@@ -33,6 +35,12 @@ class CompositeReport(Report[CompositeSpec, CompositeResult]):
             kept = f"loses {series(losses)}" if losses else "is all kept"
             before, after = number(metal.mean_in, 4), number(metal.mean_out, 4)
             yield f"{name} averages {before} before and {after} after. Its metal {kept}."
+
+    def _thickness(self) -> Iterator[str]:
+        true, vertical = (self.made.columns[n].mean for n in ("true_thickness", "thickness"))
+        if true is not None:
+            upright = "" if vertical is None else f", or {number(vertical)} measured vertically"
+            yield f"The layer is {number(true)} {self.unit} thick on average{upright}."
 
     def sheets(self) -> Iterator[Sheet]:
         fields = ("length_in", "length_out", "mean_in", "mean_out", "metal_in", "metal_out")

@@ -56,7 +56,8 @@ class CompositeSummary(Result):
 
 class CompositeResult(Result):
     """The composites, with `length`, each variable V and its sampled V_length. Other columns of
-    text or codes have the value that fills most of the composite."""
+    text or codes have the value that fills most of the composite. Whole holes also have
+    `thickness`, and with a `layer` its `true_thickness`."""
 
     dataset: UUID
     """The id of the dataset made."""

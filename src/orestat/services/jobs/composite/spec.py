@@ -15,6 +15,7 @@ from orestat.services.specs.base import (
     as_list,
     either,
 )
+from orestat.services.specs.orientation import LayerSpec
 from orestat.services.specs.references import TableId
 from orestat.services.specs.where import Where
 
@@ -58,6 +59,9 @@ class CompositeSpec(JobSpec, title="Composite"):
     point for each hole and domain. Default, without `bench`: the commonest length of a sample."""
     bench: BenchSpec | None = None
     """Instead of a length, cut where a hole passes a bench floor. Default: cut by `length`."""
+    layer: LayerSpec | None = None
+    """With `length: hole`, how the layer lies. It adds `true_thickness`, and makes `thickness` the
+    layer's, measured vertically. Default: `thickness` is the vertical extent of the intercept."""
     variables: Annotated[list[Name], Field(max_length=2000)] | None = Field(
         None, validation_alias=AliasChoices("variables", "variable")
     )
@@ -96,6 +100,8 @@ class CompositeSpec(JobSpec, title="Composite"):
             raise ValueError("Give length or bench, not both. Run a job for each.")
         if self.length == "hole" and self.residual != "keep":
             raise ValueError("A whole hole leaves no residual. Remove residual, or give a length.")
+        if self.layer and self.length != "hole":
+            raise ValueError('layer measures whole intercepts. Set length to "hole", or remove it.')
         return self
 
     @property

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 
 from orestat.services.errors import quoted
 from orestat.services.jobs.composite.result import CompositeSummary, MetalBalance
+from orestat.services.jobs.composite.thickness import OBLIQUE, PARALLEL, STEEP
 from orestat.services.modeling.flagged import Flagged
 from orestat.services.runtime.notices import counted, warn
 
@@ -66,6 +67,42 @@ _WARNINGS = {
         "interval",
         "The weight is 0 in {count}, whose values count for nothing. If that means missing, upload"
         " the tables again with it blank.",
+    ),
+    "angled": (
+        "angled_holes_without_layer",
+        "intercept",
+        "thickness is the vertical extent of {count} in angled holes. That is the layer's only if"
+        " it lies flat, and tonnes from a dipping one can be wrong by half or more. Set layer to"
+        " its dip_direction and dip, or to a surface.",
+    ),
+    "oblique": (
+        "holes_oblique_to_layer",
+        "intercept",
+        f"The hole is within {OBLIQUE}° of the layer in {{count}}, where each degree of error"
+        " changes the thickness by 6 % or more. They were kept.",
+    ),
+    "parallel": (
+        "holes_parallel_to_layer",
+        "intercept",
+        f"The hole is within {PARALLEL}° of the layer in {{count}}, and does not cross it."
+        " thickness and true_thickness are missing there.",
+    ),
+    "unfinished": (
+        "holes_end_in_layer",
+        "intercept",
+        "The hole's log ends inside the layer in {count}, so the layer may be thicker there.",
+    ),
+    "steep": (
+        "layer_steep",
+        "intercept",
+        f"The layer dips more than {STEEP}° at {{count}}, where each degree of error changes"
+        " thickness by 10 % or more. A model in plan suits it badly: estimate it in 3-D.",
+    ),
+    "vertical": (
+        "layer_vertical",
+        "intercept",
+        "The layer is vertical at {count}, so thickness is missing there, and a model in plan"
+        " cannot hold its tonnes. Use true_thickness, or estimate it in 3-D.",
     ),
 }
 
