@@ -7,17 +7,20 @@ import numpy as np
 from pydantic import Field
 
 from orestat.core.arrays import Floats
+from orestat.core.estimation.sites import Sites
+from orestat.core.geometry.conventions import angles_of
 from orestat.services.data.catalog import Catalog
 from orestat.services.data.geometry import Span
 from orestat.services.errors import Conflict, Invalid, NotFound
 from orestat.services.jobs.estimation.job import Estimation, ResolvedEstimation
 from orestat.services.jobs.estimation.spec import EstimationSpec
-from orestat.services.modeling.estimation.estimators import REASONS
+from orestat.services.modeling.estimation.estimators import REASONS, EstimationDomain
 from orestat.services.modeling.results import Result
 from orestat.services.modeling.samples import SampleSet
 from orestat.services.runtime import memory
 from orestat.services.runtime.backend import Backend
 from orestat.services.runtime.notices import silenced
+from orestat.services.specs.base import filled
 
 
 class _Place(Result):
@@ -57,6 +60,9 @@ class ExplainedBlock(_Place):
     """The pass that estimated it, or 0."""
     reason: str | None
     """Why it is unestimated, if it is."""
+    angles: list[float] | None = None
+    """With a local orientation, GSLIB's angles of the variogram at this block, in degrees. They are
+    the search's if only that has a direction."""
 
 
 class Explanation(Result):
@@ -106,10 +112,11 @@ def _explain(job: ResolvedEstimation, row: int) -> Explanation:
     found, (code,) = estimators.estimate(chunk)
     domain = list(estimators.domains)[code] if code >= 0 else None
     logarithmic = domain is not None and domain.method.is_logarithmic
-    estimate, samples, constant = None, [], 0.0
+    estimate, samples, constant, angles = None, [], 0.0, None
     if domain and (search_pass := int(found.passes[0])):
         estimate = max(float(found.estimate[0]), 0 if job.clip_negative else -math.inf)
         site = estimators.sites(domain, chunk, estimators.inputs.locate(chunk))
+        angles = _local_angles(domain, site)
         used, weights = estimators.estimators[code].weights(site, search_pass)
         near = domain.samples[used.astype(np.int64)]
         samples = _weighted_samples(near, weights, site.xyz)
@@ -126,6 +133,7 @@ def _explain(job: ResolvedEstimation, row: int) -> Explanation:
         "domain": (domain and domain.name) or None,
         "estimate": estimate,
         "variance": None if np.isnan(found.variance[0]) else found.variance[0],
+        "angles": angles,
         "pass": found.passes[0],
         "reason": next(
             (name for name, status in REASONS.items() if status == found.status[0]), None
@@ -138,6 +146,12 @@ def _explain(job: ResolvedEstimation, row: int) -> Explanation:
         constant=constant,
         logarithmic=logarithmic,
     )
+
+
+def _local_angles(domain: EstimationDomain, site: Sites) -> list[float] | None:
+    if (orientation := domain.build_orientation()) is None:
+        return None
+    return list(angles_of(filled(domain.leader).axes @ orientation.turns(site)[0]))
 
 
 def _weighted_samples(near: SampleSet, weights: Floats, centroid: Floats) -> list[WeightedSample]:

@@ -32,6 +32,7 @@ class EstimationReport(Report[EstimationSpec, EstimationResult]):
             )
             low, high = number(found.min_estimate), number(found.max_estimate)
             yield f"Estimates run from {low} to {high}."
+        yield from self._orientations()
         if found.mean_estimate is not None and (nearest := found.nearest_neighbor_mean):
             bias = (found.mean_estimate - nearest) / abs(nearest)
             verdict = "shows no overall bias" if abs(bias) <= _TOLERABLE_BIAS else "may be a bias"
@@ -55,6 +56,17 @@ class EstimationReport(Report[EstimationSpec, EstimationResult]):
         if left := found.unestimated:
             reasons = series(f"{plain(reason)} ({count:,})" for reason, count in left.items())
             yield f"Left {counted(sum(left.values()), noun)} without an estimate: {reasons}."
+
+    def _orientations(self) -> Iterator[str]:
+        guides = dict.fromkeys(
+            f"the angles in {', '.join(own.columns)}" if own.columns else "a surface"
+            for own in self.spec.local_orientations
+        )
+        if guides:
+            where = (
+                "Where a domain has a local orientation" if self.spec.domains else "At each place"
+            )
+            yield f"{where}, the estimator and its search turn to follow {series(guides)}."
 
     def sheets(self) -> Iterator[Sheet]:
         whole = self.result.summary

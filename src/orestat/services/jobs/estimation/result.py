@@ -78,8 +78,8 @@ class Summary(EstimateFigures, title="EstimationSummary"):
 
     unestimated: dict[str, int]
     """How many have no estimate, by reason: `no_samples`, `too_few_samples`, `too_few_holes`,
-    `no_drift`, `no_domain`, `off_surface`, `unstable_system` and `not_selected`. A reason that
-    does not occur is left out."""
+    `no_drift`, `no_domain`, `off_surface`, `no_orientation`, `unstable_system` and `not_selected`.
+    A reason that does not occur is left out."""
     domains: dict[str, EstimateFigures]
     """The same figures for each domain, if the job has any."""
     swaths: dict[str, Swath]

@@ -26,12 +26,14 @@ from orestat.services.modeling.estimation.flags import (
     unestimated,
     warn_of_estimates,
 )
+from orestat.services.modeling.estimation.orientation import open_orientation
 from orestat.services.modeling.flagged import Flagged
 from orestat.services.modeling.inputs import Inputs, load_inputs
 from orestat.services.runtime.costs import expect
 from orestat.services.runtime.notices import concerning, counted, warn
 from orestat.services.runtime.store.columns import NewColumn
 from orestat.services.runtime.store.meanings import Meaning, Role
+from orestat.services.specs.orientation import OrientationSpec
 from orestat.services.specs.target import TargetSpec
 
 _ROLES: tuple[Role, ...] = ("estimate", "variance", "error")
@@ -81,15 +83,21 @@ class Validation(JobKind[ValidationSpec, ResolvedValidation, Trial, TrialTally])
         if spec.against:
             spec = spec.replace(against_variable=_check_truth(spec, inputs))
         _writer(spec, inputs).check(spec.overwrite, "candidates")
+        if isinstance(spec.orientation, OrientationSpec):  # so that a mistake has this field
+            open_orientation(spec.orientation, inputs, "orientation")
         known, candidates = _without_holdout(spec, inputs), {}
         for name, given in spec.candidates.items():
             cap = spec.cap if given.cap is None else given.cap
-            inherited = given.replace(cap=cap, domains=given.domains or spec.domains)
+            inherited = given.replace(
+                cap=cap,
+                domains=given.domains or spec.domains,
+                orientation=given.orientation or spec.orientation,
+            )
             candidates[name] = check_estimation(inherited, known, f"candidates.{name}.")
             expect(
                 seconds=estimation_seconds(candidates[name], known, 4 * inputs.target.table.rows)
             )
-        return spec.replace(candidates=candidates, domains=None)
+        return spec.replace(candidates=candidates, domains=None, orientation=None)
 
     def complete(self, spec: ValidationSpec, report_progress: ReportProgress) -> ValidationSpec:
         if not (automatic := {n: c for n, c in spec.candidates.items() if c.is_automatic}):

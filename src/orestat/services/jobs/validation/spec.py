@@ -6,6 +6,7 @@ from pydantic import ConfigDict, Field, StrictBool, model_validator
 
 from orestat.services.modeling.estimation.settings import EstimationDomains, EstimationSettings
 from orestat.services.specs.base import Count, Name, Seed
+from orestat.services.specs.orientation import OrientationChoice
 from orestat.services.specs.references import TableId
 from orestat.services.specs.samples import SampledSpec
 
@@ -26,7 +27,7 @@ _SCHEMES_OF = {
 
 
 class CandidateSpec(EstimationSettings, title="ValidationCandidate"):
-    """One way of estimating. Its `cap` and `domains` are the job's unless it has its own."""
+    """One way of estimating. Its `cap`, `domains` and `orientation` default to the job's."""
 
 
 class ValidationSpec(SampledSpec, title="Validation"):
@@ -42,6 +43,9 @@ class ValidationSpec(SampledSpec, title="Validation"):
     """The ways to compare, by name. Default: ordinary kriging with an automatic variogram."""
     domains: EstimationDomains | None = None
     """The domains of every candidate that names none. Default: none."""
+    orientation: OrientationChoice | None = None
+    """The local orientation of every candidate that names none. Its columns are those of the
+    dataset with the true values. Default: "global"."""
     scheme: Scheme | None = None
     """What is hidden at a time: one sample, one hole, one of `folds`, or once a `holdout`.
     Default: leave_one_out, unless `against`, `folds` or `holdout` is given."""

@@ -2,24 +2,26 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 from orestat.core.estimation.estimator import uses_every_sample
-from orestat.core.estimation.sites import DomainSamples
 from orestat.core.progress import KeepAlive, ReportProgress
 from orestat.services.errors import Invalid, quoted
 from orestat.services.modeling.auto_variogram import FIT_WARNINGS
 from orestat.services.modeling.discretization import USUAL_SPLIT, target_split
-from orestat.services.modeling.domains import find_domain_columns
+from orestat.services.modeling.domains import find_domain_columns, in_domain
 from orestat.services.modeling.estimation.estimators import EstimationDomain, estimation_domains
 from orestat.services.modeling.estimation.method import MethodContext, MethodSpec
+from orestat.services.modeling.estimation.orientation import on_fitted_axes
 from orestat.services.modeling.estimation.settings import DomainSettings, EstimationSettings
 from orestat.services.modeling.inputs import Inputs
 from orestat.services.modeling.searches import shape_passes
 from orestat.services.runtime.notices import collecting, concerning, pass_on, warn
 from orestat.services.runtime.settings import Settings, limit
 from orestat.services.specs.base import filled
-from orestat.services.specs.search import Passes, PassSpec, build_passes, named_passes
+from orestat.services.specs.search import PassSpec, build_passes, named_passes
 
 E = TypeVar("E", bound=EstimationSettings)
 
@@ -32,7 +34,7 @@ def check_estimation(
     if spec.domains is None:
         (domain,) = estimation_domains(spec, inputs, prefix)
         whole = _check_domain(spec, domain, inputs, prefix, keep_alive)
-        return spec.replace(method=whole.method, search=whole.search)
+        return spec.replace(method=whole.method, search=whole.search, orientation=whole.orientation)
     tables = inputs.samples.table, inputs.target.table
     given = find_domain_columns(spec.domains, *tables, f"{prefix}domains")
     spec = spec.replace(domains=given)
@@ -67,7 +69,7 @@ def _check_domain(
     keep_alive: KeepAlive | None,
     pooled: MethodSpec | None = None,
 ) -> DomainSettings:
-    pool, is_own = domain.pool, domain.is_own
+    pool, is_own, local = domain.pool, domain.is_own, domain.orientation
     context = MethodContext(
         inputs=inputs,
         field=prefix + spec.field(domain.name, "method"),
@@ -77,16 +79,39 @@ def _check_domain(
         own=pool[is_own] if is_own.any() and not is_own.all() else pool,
         pooled=pooled,
         keep_alive=keep_alive,
+        fit_locally=partial(local.fit, domain.search) if local else None,
     )
     method, search = domain.method.fill_in(context), domain.search
     field = prefix + spec.field(domain.name, "search")
     for at, one in named_passes(search, field).items():
         one.check(inputs.is_2d, pool.holes is not None, at)
         _compare_conventions(method, one, at)
+    if local and domain.method.is_automatic and (fitted := method.written_variogram):
+        search = on_fitted_axes(search, fitted)
     if not method.is_automatic:
         search = shape_passes(search, method.model, inputs.is_2d, field)
-    _check_size(method, search, pool, inputs.settings, field)
-    return DomainSettings().replace(method=method, search=search, cap=domain.cap)
+    domain = replace(domain, method=method, search=search)
+    _check_size(domain, inputs.settings, field)
+    _check_orientation(domain)
+    chosen = spec.override(domain.name).orientation or spec.orientation
+    return DomainSettings().replace(
+        method=method, search=search, cap=domain.cap, orientation=local.spec if local else chosen
+    )
+
+
+def _check_orientation(domain: EstimationDomain) -> None:
+    if (local := domain.orientation) is None:
+        return
+    method = domain.method
+    if method.is_automatic or domain.leader:
+        local.check(domain.leader, method.written_variogram, domain.pool.xyz)
+        return
+    shapes = "variogram and the search are" if method.model else "search is"
+    detail = (
+        f"{local.field} has no effect{in_domain(domain.name)}, since the {shapes} the same in every"
+        " direction. Give ranges or radii that differ, such as [100, 100, 10] for a layer."
+    )
+    warn("orientation_without_effect", detail)
 
 
 def _compare_conventions(method: MethodSpec, search: PassSpec, field: str) -> None:
@@ -100,14 +125,14 @@ def _compare_conventions(method: MethodSpec, search: PassSpec, field: str) -> No
             warn("search_convention_assumed", detail)
 
 
-def _check_size(
-    method: MethodSpec, passes: Passes, pool: DomainSamples, settings: Settings, field: str
-) -> None:
+def _check_size(domain: EstimationDomain, settings: Settings, field: str) -> None:
     """Refuse a matrix that would not fit in memory."""
+    method, passes, pool = domain.method, domain.search, domain.pool
+    turned = bool(domain.orientation and (method.is_automatic or domain.leader))
     count, matrix = len(pool), method.matrix_of_all_samples
     paths = list(named_passes(passes, field)) or [field]
     for path, search in zip(paths, build_passes(passes), strict=True):
-        uses_all = uses_every_sample(search, count) and pool.reach is None
+        uses_all = uses_every_sample(search, count, turned=turned) and pool.reach is None
         if uses_all and matrix == "shared" and count > settings.max_all_samples:
             raise Invalid(
                 f"Kriging from all {count:,} samples needs a matrix of {8e-9 * count**2:,.1f} GB of"
@@ -117,8 +142,9 @@ def _check_size(
             )
         most = min(search.max_samples, count) if search else count
         if most > settings.max_neighbors and (not uses_all or matrix == "for_each_target"):
+            why = "With a local orientation, no two targets share a matrix. " * turned
             raise Invalid(
-                f"A target could get {most:,} neighbors, above"
+                f"{why}A target could get {most:,} neighbors, above"
                 f" {limit('max_neighbors', settings.max_neighbors)}, and their matrix would not"
                 " fit in memory. Use a search with a lower max_samples.",
                 f"{path}.max_samples" if search else path,

@@ -3,6 +3,7 @@
 from orestat.core.estimation.estimator import seconds_per_target, uses_every_sample
 from orestat.core.estimation.kriging import KrigingMethod
 from orestat.core.geometry.ellipsoid import Ellipsoid
+from orestat.core.orientation.local import leading_ellipsoid
 from orestat.core.variography.model import Structure, Variogram
 from orestat.services.modeling.estimation.settings import EstimationSettings
 from orestat.services.modeling.inputs import Inputs
@@ -25,9 +26,12 @@ def estimation_seconds(
         own = spec.override(name)
         method, passes = own.method or spec.method, build_passes(own.search or spec.search)
         built = _USUAL_KRIGING if method.is_automatic else method.build(inputs.is_2d)
-        each = max(each, seconds_per_target(built, passes, samples, points))
+        has_direction = method.is_automatic or leading_ellipsoid(method.model, passes)
+        turned = bool(spec.local_orientation(name) and has_direction)
+        each = max(each, seconds_per_target(built, passes, samples, points, turned=turned))
         once += FIT_SECONDS * method.is_automatic
-        if method.matrix_of_all_samples == "shared" and uses_every_sample(passes[0], samples):
+        uses_all = uses_every_sample(passes[0], samples, turned=turned)
+        if method.matrix_of_all_samples == "shared" and uses_all:
             once += _SECONDS_TO_FACTORIZE * samples**3
     return once + targets * each
 

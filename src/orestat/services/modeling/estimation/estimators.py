@@ -13,11 +13,14 @@ from orestat.core.estimation.estimator import (
     seconds_per_target,
     uses_every_sample,
 )
-from orestat.core.estimation.sites import DomainSamples, Sites
+from orestat.core.estimation.sites import DomainSamples, Orientation, Sites
+from orestat.core.geometry.ellipsoid import Ellipsoid
+from orestat.core.orientation.local import leading_ellipsoid
 from orestat.core.progress import ReportProgress, ignore_progress, stage
 from orestat.services.data.selection import Chunk
 from orestat.services.modeling.domains import NO_DOMAIN, Domain, PerDomain, divide_samples
 from orestat.services.modeling.estimation.method import MethodSpec
+from orestat.services.modeling.estimation.orientation import LocalOrientation, open_orientation
 from orestat.services.modeling.estimation.settings import EstimationSettings
 from orestat.services.modeling.inputs import Inputs
 from orestat.services.modeling.samples import SampleSet
@@ -32,6 +35,7 @@ REASONS = {
     "no_domain": system.NO_DRIFT + 1,
     "off_surface": system.NO_DRIFT + 2,
     "not_selected": system.NO_DRIFT + 3,
+    "no_orientation": system.NO_DRIFT + 4,
 }
 """Why a target is unestimated, with its status. They are consecutive."""
 
@@ -46,6 +50,18 @@ class EstimationDomain:
     """Its own and those that it borrows: capped, and with duplicates averaged."""
     pool: DomainSamples
     """The same, as the numerics take them."""
+    orientation: LocalOrientation | None = None
+
+    @property
+    def leader(self) -> Ellipsoid | None:
+        """The ellipsoid that takes the local orientation, if there is one and anything to turn."""
+        if self.orientation is None:
+            return None
+        return leading_ellipsoid(self.method.model, build_passes(self.search))
+
+    def build_orientation(self) -> Orientation | None:
+        leader = self.leader
+        return self.orientation.build(leader) if self.orientation and leader else None
 
     @property
     def is_own(self) -> Flags:
@@ -56,6 +72,17 @@ class EstimationDomain:
 def estimation_domains(
     spec: EstimationSettings, inputs: Inputs, prefix: str = ""
 ) -> PerDomain[EstimationDomain]:
+    opened: dict[str, LocalOrientation] = {}
+
+    def orientation_of(domain: str) -> LocalOrientation | None:
+        """Domains that have the same one share it, since a surface takes work to prepare."""
+        if (given := spec.local_orientation(domain)) is None:
+            return None
+        if (key := given.model_dump_json()) not in opened:
+            field = prefix + spec.field(domain, "orientation")
+            opened[key] = open_orientation(given, inputs, field)
+        return opened[key]
+
     def prepare(domain: Domain) -> EstimationDomain:
         own, table, drift = spec.override(domain.name), inputs.samples.table, None
         method, field = own.method or spec.method, prefix + spec.field(domain.name, "method")
@@ -79,6 +106,7 @@ def estimation_domains(
             cap=domain.cap,
             samples=samples,
             pool=pool,
+            orientation=orientation_of(domain.name),
         )
 
     return divide_samples(inputs.samples, spec.domains, spec.cap, f"{prefix}domains").map(prepare)
@@ -107,23 +135,35 @@ class Estimators:
         pool, method = domain.pool, domain.method.build(self.inputs.is_2d)
         if self.folds is not None:
             pool = replace(pool, folds=self.folds[domain.samples.rows])
-        return Estimator(pool, method, build_passes(domain.search), self.support)
+        passes = build_passes(domain.search)
+        return Estimator(pool, method, passes, self.support, domain.build_orientation())
 
     def seconds_per_target(self) -> float:
         is_2d, points = self.inputs.is_2d, len(self.support)
         return max(
-            seconds_per_target(d.method.build(is_2d), build_passes(d.search), len(d.pool), points)
+            seconds_per_target(
+                d.method.build(is_2d),
+                build_passes(d.search),
+                len(d.pool),
+                points,
+                turned=bool(d.leader),
+            )
             for d in self.domains
         )
 
     def memory(self) -> int:
-        searches = [(len(d.pool), one) for d in self.domains for one in build_passes(d.search)]
-        return sum(200 * n + 8 * n * n * uses_every_sample(search, n) for n, search in searches)
+        return sum(
+            200 * (n := len(d.pool)) + 8 * n * n * uses_every_sample(one, n, turned=bool(d.leader))
+            for d in self.domains
+            for one in build_passes(d.search)
+        )
 
     def sites(self, domain: EstimationDomain, chunk: Chunk, xyz: Floats) -> Sites:
         names = domain.method.drift_columns(chunk.table, "target has", "method")
         drift = np.column_stack([chunk.numbers(name) for name in names]) if names else None
-        return Sites(xyz, drift, None if self.folds is None else self.folds[chunk.span.slice])
+        folds = None if self.folds is None else self.folds[chunk.span.slice]
+        angles = domain.orientation.angles(chunk) if domain.orientation and domain.leader else None
+        return Sites(xyz, drift, folds, angles)
 
     def estimate(
         self,
@@ -147,6 +187,9 @@ class Estimators:
             if len(rows):
                 report = stage(report_progress, done / len(order), len(rows) / len(order))
                 sites = self.sites(domain, chunk, xyz)
+                if sites.angles is not None:
+                    is_lost = np.isnan(sites.angles[rows]).any(axis=1)
+                    out.status[rows[is_lost]], rows = REASONS["no_orientation"], rows[~is_lost]
                 estimator.estimate(sites, rows, out=out, threads=threads, report_progress=report)
             done += len(rows)
         return out, codes

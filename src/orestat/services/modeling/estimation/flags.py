@@ -20,6 +20,8 @@ _WARNINGS = {
     "no_drift": "Left {} unestimated, where the drift is missing.",
     "no_domain": "Left {} unestimated, with no domain.",
     "off_surface": "Left {} unestimated, beyond the edge of the surface of unfold.",
+    "no_orientation": "Left {} unestimated, where an angle in orientation.columns is missing or"
+    " beyond 360 degrees.",
     "unstable_system": "Left {} unestimated, where the system had no valid solution. Add a nugget"
     " to the variogram.",
     "singular_systems_stabilized": "The system was singular or nearly so for {}, and was stabilized"

@@ -82,6 +82,8 @@ class KrigingSpec(MethodSpec):
             check_fittable(own.xyz, values, field, f"Give a model{where} instead.")
             if (keep_alive := context.keep_alive) is None:
                 return "auto"
+            if context.fit_locally:
+                return context.fit_locally(own.xyz, values, subject, keep_alive)
             return fit_automatically(
                 own.xyz, values, own.holes, is_2d, subject, keep_alive=keep_alive
             )

@@ -1,9 +1,11 @@
 """What an estimator provides. A new one is a subclass of `MethodSpec`, listed in `methods.py`."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Literal, Self
 
+from orestat.core.arrays import Floats
 from orestat.core.estimation.sites import DomainSamples, Method
 from orestat.core.progress import KeepAlive
 from orestat.core.variography.model import Variogram
@@ -32,6 +34,8 @@ class MethodContext:
     """The job's method on all domains together, if that is automatic."""
     keep_alive: KeepAlive | None
     """None at submission, which has no time for a fit."""
+    fit_locally: Callable[[Floats, Floats, str, KeepAlive], VariogramSpec] | None = None
+    """With a local orientation: the variogram of places and values, with its name in warnings."""
 
 
 WorksOn = Literal["blocks", "centroids_or_blocks", "centroids"]

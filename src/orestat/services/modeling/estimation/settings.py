@@ -11,6 +11,7 @@ from orestat.services.modeling.estimation.method import MethodSpec
 from orestat.services.modeling.estimation.methods import AnyMethod
 from orestat.services.specs.base import Number, Spec
 from orestat.services.specs.domains import DomainsSpec
+from orestat.services.specs.orientation import OrientationChoice, OrientationSpec
 from orestat.services.specs.search import Passes, PassSpec
 from orestat.services.specs.unfold import UnfoldSpec
 from orestat.services.specs.where import Where
@@ -25,6 +26,8 @@ class DomainSettings(Spec):
     """Its search, given whole. Default: the job's."""
     cap: Number | None = None
     """The cap on its samples, wherever they are used. Default: the job's."""
+    orientation: OrientationChoice | None = None
+    """Its local orientation, or "global" for none. Default: the job's."""
 
 
 class EstimationDomains(DomainsSpec[DomainSettings], title="Domains"):
@@ -43,6 +46,9 @@ class EstimationSettings(Spec):
     domains: EstimationDomains | None = None
     """Estimate each domain apart. The spec comes back with every domain's settings in full.
     Default: no domains."""
+    orientation: OrientationChoice | None = None
+    """Turn the variogram and the search at each target, to follow {surface} or {columns}.
+    Default: "global", their own angles everywhere."""
 
     @property
     def methods(self) -> list[MethodSpec]:
@@ -55,6 +61,16 @@ class EstimationSettings(Spec):
 
     def override(self, domain: str) -> DomainSettings:
         return (self.domains.overrides.get(domain) if self.domains else None) or DomainSettings()
+
+    def local_orientation(self, domain: str) -> OrientationSpec | None:
+        chosen = self.override(domain).orientation or self.orientation
+        return chosen if isinstance(chosen, OrientationSpec) else None
+
+    @property
+    def local_orientations(self) -> list[OrientationSpec]:
+        """Those in use, once it is checked."""
+        names = self.domains.overrides if self.domains else [""]
+        return [own for name in names if (own := self.local_orientation(name))]
 
     def field(self, domain: str, setting: str) -> str:
         """Where one of a domain's settings is given."""

@@ -162,6 +162,13 @@ class SquareRule(SquareSettings, DrilledRule):
         rule = self.replace(discretization=self.discretization or record.discretization)
         if rule.variogram == "auto":
             context.warn_if_estimated_in_parts("variogram")
+        if record.local_orientations:
+            detail = (
+                "The blocks were kriged with a local orientation, but the squares are drilled"
+                " through the variogram as it is written. Where the layer lies otherwise, the"
+                " categories may be too high or too low. Compare them with the rule spacing."
+            )
+            warn("square_not_oriented", detail)
         if record.domains and rule.domains:
             return rule
         if record.domains is None or rule.variogram != "auto":
