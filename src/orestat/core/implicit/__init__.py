@@ -1,0 +1,1 @@
+"""Solids, veins and surfaces through the contacts in drillholes."""
