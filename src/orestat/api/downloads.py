@@ -13,7 +13,7 @@ from pydantic import BeforeValidator
 from orestat.api.parameters import Id, Service
 from orestat.api.problems import problems
 from orestat.services.reporting import slices
-from orestat.services.transfer import downloads, problem_list
+from orestat.services.transfer import downloads, mesh_downloads, problem_list
 
 datasets = APIRouter(prefix="/v1/datasets", tags=["Datasets"])
 block_models = APIRouter(prefix="/v1/block-models", tags=["Block models"])
@@ -31,8 +31,11 @@ _WARNINGS = "Orestat-Warnings"
 BINARY = {"schema": {"type": "string", "format": "binary"}}
 
 
-def _data(formats: Iterable[downloads.Format]) -> dict[int | str, dict[str, Any]]:
-    content: dict[str, Any] = {downloads.FORMATS[name].media_type: BINARY for name in formats}
+def _data(
+    formats: Iterable[downloads.Format], others: Iterable[str] = ()
+) -> dict[int | str, dict[str, Any]]:
+    media_types = [*(downloads.FORMATS[name].media_type for name in formats), *others]
+    content: dict[str, Any] = dict.fromkeys(media_types, BINARY)
     content["application/json"] = {
         "schema": {"type": "object", "additionalProperties": {"type": "array"}}
     }
@@ -45,16 +48,19 @@ def _data(formats: Iterable[downloads.Format]) -> dict[int | str, dict[str, Any]
 
 
 @datasets.get(
-    "/{id}/data", responses=_data(get_args(downloads.TableFormat)), response_class=Response
+    "/{id}/data",
+    responses=_data(get_args(downloads.TableFormat), mesh_downloads.MEDIA_TYPES),
+    response_class=Response,
 )
 def download_dataset(
     id: Id,
     backend: Service,
-    format: Annotated[downloads.TableFormat, _ANY_CASE, _FORMAT] = "csv",
+    format: Annotated[mesh_downloads.DatasetFormat, _ANY_CASE, _FORMAT] = "csv",
     columns: Columns = None,
 ) -> Response:
-    """A dataset's rows. z is 0 where the dataset is 2-D."""
-    return stream(downloads.download(backend, "dataset", id, format, columns))
+    """A dataset's rows. z is 0 where the dataset is 2-D. A surface or solid also comes as a mesh,
+    in `dxf`, `obj`, `stl` or `omf`."""
+    return stream(mesh_downloads.download_dataset(backend, id, format, columns))
 
 
 @datasets.get(

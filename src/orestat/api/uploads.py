@@ -22,7 +22,7 @@ MOST_FILES = 100
 _UPLOAD_PROBLEMS = problems(400, 413, 415)
 _DATASET_FILES = {
     "file": "Points as CSV, GeoEAS, xlsx, Parquet, JSON or OMF; drillholes, flat or as sheets; or"
-    " a surface or solid as DXF, STL or OBJ. Send it twice for a Surpac .str and .dtm.",
+    " a surface or solid as DXF, STL, OBJ or OMF. Send it twice for a Surpac .str and .dtm.",
     "collar": "Instead of a file, for drillholes: each hole's name, x, y and z. Each of the four"
     f" tables may be sent up to {MOST_FILES} times, and its files are joined.",
     "survey": "The depth, azimuth and dip of each station. Default: holes are vertical, or point"

@@ -15,6 +15,7 @@ const FORMATS = {
   json: "JSON",
 };
 const BLOCK_FORMATS = { vulcan: "Vulcan CSV", datamine: "Datamine CSV", omf: "OMF", vtk: "VTK" };
+const MESH_FORMATS = { dxf: "DXF", obj: "OBJ", stl: "STL", omf: "OMF" };
 
 export const pathOf = (stored) => `${stored.grid ? "block-models" : "datasets"}/${stored.id}`;
 
@@ -69,7 +70,9 @@ export function columnCard({ columns }) {
 }
 
 export function downloadCard(stored) {
-  const format = select(Object.entries({ ...FORMATS, ...(stored.grid && BLOCK_FORMATS) }));
+  const meshes = stored.kind === "surface" && MESH_FORMATS;
+  const formats = { ...meshes, ...FORMATS, ...(stored.grid && BLOCK_FORMATS) };
+  const format = select(Object.entries(formats));
   const columns = element("input", { placeholder: "All but realizations", spellcheck: false });
   const submit = element("button", "Download");
   const outlet = element("div", { ariaLive: "polite" });

@@ -184,7 +184,7 @@ function dropZone() {
     element("strong", "Drop files here, or choose them"),
     element("span", "Samples as CSV, GeoEAS, Excel, Parquet or OMF"),
     element("span", "Drillholes as collar, survey, assay and lithology files, or one workbook"),
-    element("span", "Solids and surfaces as DXF, STL, OBJ or a Surpac pair"),
+    element("span", "Solids and surfaces as DXF, STL, OBJ, OMF or a Surpac pair"),
   );
 }
 

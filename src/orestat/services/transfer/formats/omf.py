@@ -1,7 +1,9 @@
-"""Point sets in version 1 of the Open Mining Format: zlib arrays, then an index in JSON."""
+"""Version 1 of the Open Mining Format, and its point sets: zlib arrays, then an index in JSON."""
 
 import json
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -19,7 +21,9 @@ from orestat.services.transfer.formats.raw import RawTable
 from orestat.services.transfer.formats.text import check_unpacked
 
 OMF = b"\x84\x83\x82\x81"
+POINT_SET, SURFACE = "PointSetElement", "SurfaceElement"
 
+_NOUNS = {POINT_SET: "point set", SURFACE: "surface"}
 _INDEX_OFFSET = slice(52, 60)
 _DAMAGE = LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError
 Node = dict[str, Any]
@@ -27,27 +31,43 @@ Node = dict[str, Any]
 
 def read_omf(data: bytes, element: str | None, settings: Settings) -> RawTable:
     """The point set named `element`, or the only one."""
+    with reading():
+        return Project(data, settings).points(element)
+
+
+@contextmanager
+def reading() -> Iterator[None]:
     try:
-        return _Project(data, settings).points(element)
+        with np.errstate(all="ignore"):
+            yield
     except (*_DAMAGE, zlib.error, pa.ArrowException) as error:
         raise Invalid(f"The OMF file is damaged ({quoted(str(error))}). Export it again.") from None
 
 
-class _Project:
+class Project:
     def __init__(self, data: bytes, settings: Settings) -> None:
         self._data, self._settings, self._unpacked = data, settings, 0
         self._text_size = self._text_cells = 0
-        self._nodes = json.loads(data[int.from_bytes(data[_INDEX_OFFSET], "little") :])
-        (self._root,) = (n for n in self._nodes.values() if n["__class__"] == "Project")
+        self.nodes = json.loads(data[int.from_bytes(data[_INDEX_OFFSET], "little") :])
+        (self._root,) = (n for n in self.nodes.values() if n["__class__"] == "Project")
+
+    @property
+    def units(self) -> str:
+        return str(self._root.get("units", ""))
+
+    def origin(self, geometry: Node) -> NDArray[Any]:
+        own, project = (node.get("origin", [0.0] * 3) for node in (geometry, self._root))
+        return np.asarray(np.add(project, own))
 
     def points(self, name: str | None) -> RawTable:
-        element = self._choose(name)
-        geometry = self._nodes[element["geometry"]]
-        origin = np.add(*(node.get("origin", [0.0] * 3) for node in (self._root, geometry)))
-        xyz = self._array(geometry["vertices"]).reshape(-1, 3) + origin
+        if (element := self.choose(name))["__class__"] != POINT_SET:
+            raise Invalid("This is an OMF surface, not points. Send it alone, as a dataset's file.")
+        self.warn_of_others(element, name)
+        geometry = self.nodes[element["geometry"]]
+        xyz = self.array(geometry["vertices"]).reshape(-1, 3) + self.origin(geometry)
         names, cells = list(AXES), [pa.array(axis) for axis in xyz.T]
         skipped = []
-        for data in (self._nodes[id] for id in element.get("data", [])):
+        for data in (self.nodes[id] for id in element.get("data", [])):
             label = str(data.get("name", ""))
             if (column := self._column(data)) is None:
                 skipped.append(quoted(label))
@@ -62,35 +82,47 @@ class _Project:
         if skipped:
             detail = f"Skipped {counted(len(skipped), 'attribute')} of colors or vectors."
             warn("columns_skipped", detail, len(skipped), skipped)
-        units = dict.fromkeys(range(3), str(self._root.get("units", "")))
+        units = dict.fromkeys(range(3), self.units)
         return RawTable(names, cells, np.arange(1, len(xyz) + 1), units, {a: a for a in AXES})
 
-    def _choose(self, name: str | None) -> Node:
-        elements = [self._nodes[id] for id in self._root["elements"]]
-        sets = [element for element in elements if element["__class__"] == "PointSetElement"]
-        names = [str(element.get("name", "")) for element in sets]
-        if not sets:
+    def choose(self, name: str | None) -> Node:
+        """The element of that name. With none, the only point set, or else the only surface."""
+        elements = [self.nodes[id] for id in self._root["elements"]]
+        sets, surfaces = ([e for e in elements if e["__class__"] == kind] for kind in _NOUNS)
+        readable = sets + surfaces
+        if not readable:
+            kinds = listed(element["__class__"] for element in elements)
             raise Invalid(
-                f"The OMF file has no point set, only {listed(e['__class__'] for e in elements)}."
-                " Export surfaces as DXF, STL or OBJ, and holes and blocks as CSV."
+                f"The OMF file has no point set or surface, only {kinds}. Export holes and blocks"
+                " as CSV."
             )
-        if name is None and len(sets) > 1:
-            detail = f"The OMF file has the point sets {listed(names)}. Name the one to read."
-            raise Invalid(detail, "options.sheet")
-        chosen: Node = sets[names.index(match_name(name, names, "options.sheet")) if name else 0]
-        if name is None and (others := [e.get("name") for e in elements if e is not chosen]):
-            detail = f"Read the point set, and skipped {counted(len(others), 'other element')}."
-            warn("elements_skipped", detail, len(others), map(quoted, others))
+        names = [str(element.get("name", "")) for element in readable]
+        if name is None and len(first := sets or surfaces) > 1:
+            noun = _NOUNS[first[0]["__class__"]]
+            detail = f"The OMF file has the {noun}s {listed(names[: len(first)])}."
+            raise Invalid(f"{detail} Name the one to read.", "options.sheet")
+        chosen: Node = readable[
+            names.index(match_name(name, names, "options.sheet")) if name else 0
+        ]
         return chosen
+
+    def warn_of_others(self, chosen: Node, name: str | None) -> None:
+        elements = (self.nodes[id] for id in self._root["elements"])
+        if name is None and (others := [e.get("name") for e in elements if e is not chosen]):
+            detail = (
+                f"Read the {_NOUNS[chosen['__class__']]}, and skipped"
+                f" {counted(len(others), 'other element')}. To read one, name it in options.sheet."
+            )
+            warn("elements_skipped", detail, len(others), map(quoted, others))
 
     def _column(self, data: Node) -> pa.Array | None:
         if data["__class__"] in ("ScalarData", "StringData", "DateTimeData"):
             return self._values(data["array"])
         if data["__class__"] != "MappedData":
             return None
-        codes = self._array(data["array"]).astype(np.int64)
-        legends = [self._nodes[id]["values"] for id in data.get("legends", [])]
-        kinds = {self._nodes[id]["__class__"]: id for id in reversed(legends)}
+        codes = self.array(data["array"]).astype(np.int64)
+        legends = [self.nodes[id]["values"] for id in data.get("legends", [])]
+        kinds = {self.nodes[id]["__class__"]: id for id in reversed(legends)}
         chosen = kinds.get("StringArray") or kinds.get("ScalarArray") or kinds.get("DateTimeArray")
         present = pa.array(codes, mask=codes < 0)
         if not chosen:
@@ -101,14 +133,14 @@ class _Project:
         return labels.take(present)
 
     def _values(self, id: str) -> pa.Array:
-        if isinstance(texts := self._nodes[id]["array"], list):
+        if isinstance(texts := self.nodes[id]["array"], list):
             cells = from_columns({"values": texts}, ()).cells[0]
             self._count_text(cells.nbytes, len(cells))
             return cells
-        return pa.array(self._array(id), from_pandas=True)
+        return pa.array(self.array(id), from_pandas=True)
 
-    def _array(self, id: str) -> NDArray[Any]:
-        place = self._nodes[id]["array"]
+    def array(self, id: str) -> NDArray[Any]:
+        place = self.nodes[id]["array"]
         if place["dtype"] not in ("<f8", "<i8"):
             raise ValueError(f"an array has the type {place['dtype']}")
         packed = self._data[place["start"] : place["start"] + place["length"]]

@@ -99,8 +99,8 @@ class TableOptions(Spec, title="DatasetOptions"):
     encoding: Name | None = None
     """The text encoding, such as cp1250. Default: detected. A byte-order mark overrules it."""
     sheet: Sheet | None = None
-    """The sheet of a workbook, or the point set of an OMF file, to read. For drillholes,
-    {table: sheet}. Default: found by the columns."""
+    """The sheet of a workbook, or the point set or surface of an OMF file, to read. For
+    drillholes, {table: sheet}. Default: found by the columns."""
     overlaps: Literal["average", "refuse"] = "average"
     """Where intervals of one table overlap: average the assays over the shared stretch, and keep
     the earlier row's text and lithology; or refuse the upload."""

@@ -1,7 +1,6 @@
-"""A surface or solid as a dataset: a row for each triangle, and the repaired mesh attached."""
+"""An uploaded surface or solid: its unit, its repair, and the warnings of both."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from orestat.core.arrays import Floats, Integers
 from orestat.core.meshes.repair import WELD, Repaired, repair
 from orestat.core.series import NO_LABEL, Series
 from orestat.services.data.names import AXES
-from orestat.services.data.surfaces import NEGLIGIBLE_OVERLAP, attach
+from orestat.services.data.surfaces import NEGLIGIBLE_OVERLAP, attach, corner_columns, mesh_details
 from orestat.services.errors import Invalid
 from orestat.services.runtime.notices import EXAMPLES, counted, place, warn
 from orestat.services.runtime.settings import Settings
@@ -27,7 +26,8 @@ def read_surface(
     files: Sequence[bytes], options: TableOptions, settings: Settings
 ) -> Points | None:
     """The mesh in one file or a Surpac pair, or None if the content is no mesh."""
-    if (faces := read_faces(files, settings)) is None:
+    element = options.sheet if isinstance(options.sheet, str) else None
+    if (faces := read_faces(files, element, settings)) is None:
         return None
     unit, scale = _length_unit(faces, options)
     corners = (faces.corners / (1 / scale) if scale < 1 else faces.corners * scale) + 0.0
@@ -37,14 +37,11 @@ def read_surface(
         raise Invalid(f"The {faces.format} file is no surface: {error}. Export it again.") from None
     centroids = corners.mean(axis=1)
     _report(repaired, centroids)
-    if unused := sorted(options.model_fields_set - {"length_unit"}):
-        detail = "Of the options, only length_unit applies to a surface."
+    used = ["length_unit", "sheet"] if faces.format == "OMF" and element else ["length_unit"]
+    if unused := sorted(options.model_fields_set - set(used)):
+        detail = "Of the options, only length_unit applies to a surface, and sheet to one in OMF."
         warn("options_ignored", detail, len(unused), unused)
-    columns = {
-        f"{axis}{corner + 1}": Series(corners[:, corner, a])
-        for corner in range(3)
-        for a, axis in enumerate(AXES)
-    }
+    columns = corner_columns(corners)
     if faces.layers and any(faces.layers):
         columns["layer"] = _layers(faces.layers)
     return Points(
@@ -54,23 +51,9 @@ def read_surface(
         roles={axis: axis for axis in AXES},
         length_unit=unit,
         lines=np.arange(1, len(corners) + 1),
-        details=_details(faces, repaired),
+        details={"format": faces.format} | mesh_details(repaired, len(corners)),
         attachments=attach(repaired.mesh),
     )
-
-
-def _details(faces: Faces, repaired: Repaired) -> dict[str, Any]:
-    details = {
-        "format": faces.format,
-        "triangles": len(faces.corners),
-        "vertices": repaired.vertices,
-        "open_edges": len(repaired.open_edges),
-        "closed": repaired.volume is not None,
-        "area": repaired.area,
-        "overlap": repaired.overlap,
-    }
-    solid = {"volume": repaired.volume, "shells": repaired.shells, "cavities": repaired.cavities}
-    return details | solid if details["closed"] else details
 
 
 def _layers(layers: Sequence[str]) -> Series:

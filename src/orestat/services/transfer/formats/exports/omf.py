@@ -20,6 +20,7 @@ from orestat.core.geometry.grid import Grid, grid_axes
 from orestat.services.transfer.formats.exports.source import Source
 
 _HEADER = struct.Struct("<4s32s16sQ")
+HEADER_BYTES = _HEADER.size
 _STORED = struct.Struct("<?HH")
 _STORED_VALUES = 4096
 """A stored block of zlib holds less than 64 KB."""
@@ -27,37 +28,57 @@ RUN = 256 * _STORED_VALUES
 """How many blocks are put in order at a time."""
 
 
+class Index:
+    """Every object of a file under its id. The last is its project."""
+
+    def __init__(self) -> None:
+        self._objects: dict[str, Any] = {}
+        self._now = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+    def add(self, kind: str, **fields: Any) -> str:
+        id, dates = str(uuid4()), {"date_created": self._now, "date_modified": self._now}
+        self._objects[id] = {"__class__": kind, **dates, **fields}
+        return id
+
+    def named(self, kind: str, name: str, **fields: Any) -> str:
+        return self.add(kind, name=name, description="", **fields)
+
+    def project(self, kind: str, name: str, unit: str, **fields: Any) -> None:
+        """Of one element, which has these fields."""
+        look = {"subtype": kind.lower(), "color": [128, 128, 128]}
+        element = self.named(f"{kind}Element", name, **fields, **look)
+        about = {"author": "", "revision": "", "units": unit, "origin": [0.0] * 3}
+        self.named("Project", name, elements=[element], **about)
+
+    def header(self, index_start: int) -> bytes:
+        project = UUID(next(reversed(self._objects)))
+        return _HEADER.pack(b"\x84\x83\x82\x81", b"OMF-v0.9.0", project.bytes, index_start)
+
+    def encode(self) -> bytes:
+        return json.dumps(self._objects).encode()
+
+
 def write_omf(source: Source) -> Iterator[bytes]:
     grid = source.solid_grid()
     length = 2 + 8 * source.rows + _STORED.size * (-(-source.rows // _STORED_VALUES) + 1) + 4
-    project, index = _index(source, grid, length)
-    index_start = _HEADER.size + length * len(source.variables)
-    yield _HEADER.pack(b"\x84\x83\x82\x81", b"OMF-v0.9.0", project.bytes, index_start)
+    index = _index(source, grid, length)
+    yield index.header(HEADER_BYTES + length * len(source.variables))
     for name in source.variables:
         yield from _stored(_z_fastest(source, name, grid))
-    yield json.dumps(index).encode()
+    yield index.encode()
 
 
 def _dtype(source: Source, name: str) -> str:
     return "<f8" if source.fields[name].dtype.kind == "f" else "<i8"
 
 
-def _index(source: Source, grid: Grid, length: int) -> tuple[UUID, dict[str, Any]]:
-    """The project's id, and every object under its id. Text is codes, -1 if missing, and a key."""
-    index: dict[str, Any] = {}
-    now = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}"
-
-    def add(kind: str, **fields: Any) -> str:
-        id = str(uuid4())
-        index[id] = {"__class__": kind, "date_created": now, "date_modified": now, **fields}
-        return id
-
-    def named(kind: str, name: str, **fields: Any) -> str:
-        return add(kind, name=name, description="", **fields)
-
+def _index(source: Source, grid: Grid, length: int) -> Index:
+    """Text is codes, -1 if missing, and a key."""
+    index = Index()
+    add, named = index.add, index.named
     data = []
     for position, name in enumerate(source.variables):
-        where = {"start": _HEADER.size + position * length, "length": length}
+        where = {"start": HEADER_BYTES + position * length, "length": length}
         array = add("ScalarArray", array={**where, "dtype": _dtype(source, name)})
         if (labels := source.fields[name].labels) is None:
             data.append(named("ScalarData", name, array=array, location="cells"))
@@ -70,10 +91,8 @@ def _index(source: Source, grid: Grid, length: int) -> tuple[UUID, dict[str, Any
     ):
         shape |= {f"axis_{letter}": axis, f"tensor_{letter}": [size] * count}
     geometry = add("VolumeGridGeometry", **shape)
-    look = {"subtype": "volume", "color": [128, 128, 128]}
-    model = named("VolumeElement", source.name, geometry=geometry, data=data, **look)
-    about = {"author": "", "revision": "", "units": source.length_unit, "origin": [0.0] * 3}
-    return UUID(named("Project", source.name, elements=[model], **about)), index
+    index.project("Volume", source.name, source.length_unit, geometry=geometry, data=data)
+    return index
 
 
 def _z_fastest(source: Source, name: str, grid: Grid) -> Iterator[NDArray[Any]]:

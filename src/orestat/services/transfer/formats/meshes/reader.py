@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 from orestat.services.errors import Invalid
 from orestat.services.runtime.settings import Settings, limit
-from orestat.services.transfer.formats.meshes import dxf, obj, stl, surpac
+from orestat.services.transfer.formats.meshes import dxf, obj, omf, stl, surpac
 from orestat.services.transfer.formats.meshes.faces import Faces, check_coordinates
+from orestat.services.transfer.formats.omf import OMF
 from orestat.services.transfer.formats.text import decompress
 
 _HEADS = 1 << 14, 1 << 18, 1 << 22
@@ -21,8 +22,13 @@ _BYTES_PER_BYTE = 10
 _TWICE = "Send both, each as a part named file."
 
 
-def read_faces(files: Sequence[bytes], settings: Settings) -> Faces | None:
-    """The triangles of one file or of a Surpac pair, or None if no file is a mesh."""
+def read_faces(files: Sequence[bytes], element: str | None, settings: Settings) -> Faces | None:
+    """The triangles of one file or of a Surpac pair, or None if no file is a mesh. `element` names
+    one of an OMF file's."""
+
+    def check_size(triangles: int) -> None:
+        _check_memory(triangles * _BYTES_PER_TRIANGLE, settings)
+
     formats = [_format(data, settings) for data in files]
     if not any(formats):
         return None
@@ -37,6 +43,10 @@ def read_faces(files: Sequence[bytes], settings: Settings) -> Faces | None:
             faces = stl.read_text(contents[0])
         case ["obj"]:
             faces = obj.read(contents[0])
+        case ["omf"]:
+            if (surface := omf.read(contents[0], element, check_size, settings)) is None:
+                return None
+            faces = surface
         case ["str", "dtm"]:
             faces = surpac.read(contents[0], contents[1])
         case ["dtm", "str"]:
@@ -57,12 +67,14 @@ def read_faces(files: Sequence[bytes], settings: Settings) -> Faces | None:
             )
     if not len(faces.corners):
         raise Invalid(f"The {faces.format} file has no faces. Export a triangulated surface.")
-    _check_memory(len(faces.corners) * _BYTES_PER_TRIANGLE, settings)
+    check_size(len(faces.corners))
     check_coordinates(faces.corners, faces.format)
     return faces
 
 
 def _to_parse(format: str | None, data: bytes) -> int:
+    if format == "omf":  # only one element is unpacked, within a limit of its own
+        return 0
     if format not in _BYTES_PER_LINE or data.startswith(dxf.BINARY):
         return _BYTES_PER_BYTE * len(data)
     return _BYTES_PER_LINE[format] * max(data.count(b"\n"), data.count(b"\r"))
@@ -89,6 +101,8 @@ def _format(data: bytes, settings: Settings) -> str | None:
         text = _plain(head)
         if len(_COMMENTS.sub(b"", text)) > len(text) / 4:
             break
+    if head.startswith(OMF):
+        return "omf"
     if dxf.is_dxf(text):
         return "dxf"
     if stl.is_binary(head, size):
