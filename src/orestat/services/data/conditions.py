@@ -63,6 +63,17 @@ def meeting_among(where: Where, table: Table, read: Callable[[str], Series], row
     return chosen
 
 
+def undecided(where: Where, table: Table, read: Callable[[str], Series], rows: int) -> Flags:
+    """Which of the rows that `read` gives fail a `where` only for want of a value."""
+    if isinstance(where, str):
+        values, _ = _test(where, table, "where").evaluate(lru_cache(8)(read), np.ones(rows, bool))
+        return values.missing
+    possible = np.ones(rows, bool)
+    for name, condition in where.items():
+        possible &= meeting_among({name: condition}, table, read, rows) | read(name).missing
+    return possible & ~meeting_among(where, table, read, rows)
+
+
 def check_where(where: Where, table: Table, field: str) -> Where:
     """The `where`, checked against a table, and with its stored column names."""
     if isinstance(where, str):

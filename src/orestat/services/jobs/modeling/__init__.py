@@ -1,0 +1,1 @@
+"""The `modeling` job: solids, veins and surfaces from the data."""
