@@ -27,9 +27,10 @@ class Report:
         agree = all(abs(found[name] - value) < 1e-6 for name, value in known.items())
         self.check(agree, f"{who}: " + ", ".join(f"{name} {found[name]:.6f}" for name in known))
 
-    def race(self, ours: float, theirs: float, target: float) -> None:
-        self.ratios[self.workload] = theirs / ours, target
-        text = f"orestat {ours:.3f} s, boitata {theirs:.3f} s: {theirs / ours:.1f} times"
+    def race(self, ours: float, theirs: float, target: float, peer: str = "boitata") -> None:
+        if peer == "boitata":  # which is whom the chart compares with
+            self.ratios[self.workload] = theirs / ours, target
+        text = f"orestat {ours:.3f} s, {peer} {theirs:.3f} s: {theirs / ours:.1f} times"
         self.check(theirs / ours >= target, f"{text} (target {target:g})")
 
     def draw(self, file: Path) -> None:
