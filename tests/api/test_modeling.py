@@ -202,6 +202,17 @@ def test_a_plane_vein_has_its_volume_and_its_plane(api, service, vein):
     assert (middle.normals() @ pole(90, 60)).min() > 0
 
 
+def test_a_search_follows_a_modeled_vein(api, vein):
+    xyz = np.random.default_rng(7).uniform(-30, 30, (300, 3))
+    across = xyz @ pole(90, 60)
+    flat = {"method": {"type": "nearest_neighbor"}, "search": {"radii": [2000, 2000, 20]}}
+    spec = {"kind": "validation", "dataset": api.points(xyz, v=across), "variable": "v"}
+    job = api.run(
+        spec | {"candidates": {"a": flat}, "orientation": {"surface": vein["result"]["dataset"]}}
+    )
+    assert job["result"]["candidates"]["a"]["rmse"] < 0.1 * across.std()
+
+
 def test_a_vein_takes_a_least_thickness_and_a_topography(api, sheet):
     job = api.run(modeling("vein", sheet, extent=BOX, min_thickness=3, below=level(api, 0)))
     assert summary(job)["volume"] == approx(3 * IN_BOX / 2, rel=1e-3)

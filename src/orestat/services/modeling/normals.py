@@ -12,7 +12,7 @@ from orestat.core.geometry.tiles import tile_points
 from orestat.core.orientation.normals import Normals, cut_into_patches
 from orestat.core.orientation.solids import Sheet, sheet_of_solid
 from orestat.services.data.catalog import Catalog
-from orestat.services.data.surfaces import find_surface, load_mesh
+from orestat.services.data.surfaces import MIDDLE, find_surface, load_mesh
 from orestat.services.data.table import Table
 from orestat.services.errors import quoted
 from orestat.services.runtime.notices import warn
@@ -34,8 +34,8 @@ class GuideSurface:
     @cached_property
     def _sheet(self) -> Sheet:
         table = self.table
-        if "middle_triangles" in table.attachments:
-            return Sheet(cut_into_patches(load_mesh(table, "middle_")), 0.0)
+        if f"{MIDDLE}triangles" in table.attachments:
+            return Sheet(cut_into_patches(load_mesh(table, MIDDLE)), 0.0)
         if table.details["closed"]:
             return _sheet_of_solid(self)
         return Sheet(cut_into_patches(load_mesh(table)), 0.0)
