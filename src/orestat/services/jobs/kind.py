@@ -45,6 +45,8 @@ class Output(Generic[Tally]):
 class Outcome:
     result: Result
     table: NewTable | None = None
+    surface: NewTable | None = None
+    """A mesh beside the table, such as a pit's wall. The result gives its id as `surface`."""
 
 
 class JobKind(ABC, Generic[S, Resolved, Part, Tally]):

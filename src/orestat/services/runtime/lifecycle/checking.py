@@ -73,6 +73,8 @@ def _table_id(catalog: Catalog, reference: Reference) -> UUID:
         raise _input_failed(job, field)
     if made := job.result.get(reference.wants):
         return UUID(made)
+    if reference.wants == "dataset" and (mesh := job.result.get("surface")):
+        return UUID(mesh)
     wanted = reference.wants.replace("_", " ")
     raise Invalid(f"That {job.kind} job makes no {wanted}. Name one that does.", field)
 

@@ -172,11 +172,11 @@ class Runner:
         if isinstance(outcome, Plan):
             self._add_round(part, kind, outcome, warnings)
             return
-        table, result = outcome.table, outcome.result.model_dump(mode="json")
+        result = outcome.result.model_dump(mode="json")
 
         def commit(tx: Transaction) -> bool:
             parts.close(tx, part)
-            if table:
+            for table in filter(None, (outcome.table, outcome.surface)):
                 table.store(tx, part.job_id)
             return jobs.end(tx, part.job_id, "succeeded", warnings, result=result, progress=1)
 

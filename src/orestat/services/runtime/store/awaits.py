@@ -47,7 +47,7 @@ def add(tx: Transaction, job_id: UUID, awaited: Collection[UUID]) -> None:
 
 _RECORD = sa.text("""
     UPDATE job_awaits SET status = jobs.status, spec = jobs.spec, result = jobs.result,
-        table_id = (SELECT id FROM tables WHERE job_id = jobs.id LIMIT 1)
+        table_id = (SELECT id FROM tables WHERE job_id = jobs.id ORDER BY serial LIMIT 1)
     FROM jobs
     WHERE jobs.id = :id AND awaited_id = :id AND jobs.finished_at IS NOT NULL
         AND job_awaits.status IS NULL
