@@ -61,6 +61,20 @@ def repair(corners: Floats) -> Repaired:
     return _as_solid(found, rim, kept) or _as_surface(found)
 
 
+def sound_surface(mesh: Mesh) -> Repaired:
+    """Of one that is known to be open, to face upward, and to have one elevation at a place."""
+    edges, none = Edges(mesh.triangles), np.empty(0, np.int64)
+    return Repaired(
+        mesh=mesh,
+        vertices=len(mesh.vertices),
+        area=mesh.area(),
+        welded=0,
+        collapsed=none,
+        repeated=none,
+        open_edges=mesh.vertices[edges.ends[edges.uses == 1]].mean(axis=1),
+    )
+
+
 def _weld(mesh: Mesh) -> Mesh:
     from scipy.spatial import KDTree
 

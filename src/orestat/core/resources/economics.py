@@ -16,6 +16,15 @@ MASS_FRACTION = {"percent": 1e-2, "g/t": 1e-6, "ppm": 1e-6}
 Amount = TypeVar("Amount", float, Floats)
 
 
+def metal_unit(grade_unit: str) -> str:
+    return "oz" if grade_unit == "g/t" else "t"
+
+
+def metal_in(content: Amount, grade_unit: str) -> Amount:
+    """From a sum of tonnes x grade, in the `metal_unit`."""
+    return content * (MASS_FRACTION[grade_unit] * PER_TONNE[metal_unit(grade_unit)])
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Product:
     """A metal that is sold. Money is per unit of its mass."""

@@ -12,9 +12,11 @@ from orestat.core.meshes.rays import Rays
 from orestat.core.meshes.repair import Repaired
 from orestat.core.series import Series
 from orestat.services.data.catalog import Catalog
-from orestat.services.data.names import AXES
+from orestat.services.data.names import AXES, LONGEST_NAME
 from orestat.services.data.table import Table
+from orestat.services.data.writer import NewTable
 from orestat.services.errors import Invalid, Path, quoted
+from orestat.services.runtime.store.tables import Heading
 
 Heights = Callable[[Floats], Floats]
 """From (n, 3) points to their (n,) heights above a surface; NaN beyond its edge."""
@@ -53,6 +55,25 @@ def attach(mesh: Mesh, prefix: str = "") -> dict[str, Series]:
         f"{prefix}vertices": Series(mesh.vertices.ravel()),
         f"{prefix}triangles": Series(mesh.triangles.astype(np.int32).ravel()),
     }
+
+
+def mesh_table(
+    repaired: Repaired, name: str, length_unit: str, details: dict[str, Any] | None = None
+) -> NewTable:
+    """A mesh that a job has made, stored like one that was uploaded."""
+    corners = repaired.mesh.corners
+    heading = Heading(
+        collection="dataset",
+        kind="surface",
+        name=name[:LONGEST_NAME],
+        rows=len(corners),
+        length_unit=length_unit,
+        roles={axis: axis for axis in AXES},
+        details=mesh_details(repaired, len(corners)) | (details or {}),
+    )
+    centroids = dict(zip(AXES, map(Series, corners.mean(axis=1).T), strict=True))
+    columns = centroids | corner_columns(corners)
+    return NewTable(heading, values=columns, attachments=attach(repaired.mesh))
 
 
 def load_mesh(table: Table, prefix: str = "") -> Mesh:

@@ -4,16 +4,14 @@ One part makes the mesh. Each of the others models without a fifth of the data, 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from orestat.core.meshes.repair import Repaired, repair
 from orestat.core.progress import ReportProgress
-from orestat.core.series import Series
-from orestat.services.data.names import AXES, LONGEST_NAME
-from orestat.services.data.surfaces import MIDDLE, attach, corner_columns, mesh_details
+from orestat.services.data.surfaces import MIDDLE, attach, mesh_table
 from orestat.services.data.writer import NewTable
 from orestat.services.errors import Invalid
 from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan, of_type
@@ -24,7 +22,6 @@ from orestat.services.jobs.modeling.spec import ModelingSpec
 from orestat.services.jobs.modeling.surface import SurfaceModel
 from orestat.services.jobs.modeling.vein import VeinModel
 from orestat.services.runtime.notices import silenced
-from orestat.services.runtime.store.tables import Heading
 
 MODELS: dict[str, type[Model]] = {"solid": SolidModel, "vein": VeinModel, "surface": SurfaceModel}
 _BYTES_PER_POINT = 1000
@@ -94,23 +91,10 @@ class Modeling(JobKind[ModelingSpec, Model, Build | HoldOut, Built | Tested]):
 
 
 def _new_table(job: Model, built: Built, repaired: Repaired) -> NewTable:
-    corners = repaired.mesh.corners
-    heading = Heading(
-        collection="dataset",
-        kind="surface",
-        name=job.spec.name or f"{job.table.name} {job.spec.type}"[:LONGEST_NAME],
-        rows=len(corners),
-        length_unit=job.table.length_unit,
-        roles={axis: axis for axis in AXES},
-        details=mesh_details(repaired, len(corners)) | job.details(),
-    )
-    centroids = dict(zip(AXES, map(Series, corners.mean(axis=1).T), strict=True))
+    name = job.spec.name or f"{job.table.name} {job.spec.type}"
+    table = mesh_table(repaired, name, job.table.length_unit, job.details())
     middle = attach(built.middle.mesh(), MIDDLE) if built.middle else {}
-    return NewTable(
-        heading,
-        values=centroids | corner_columns(corners),
-        attachments=attach(repaired.mesh) | middle,
-    )
+    return replace(table, attachments={**table.attachments, **middle})
 
 
 KIND = Modeling

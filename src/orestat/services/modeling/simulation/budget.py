@@ -6,11 +6,10 @@ from orestat.core.simulation.sequential import seconds_per_node
 from orestat.services.data.geometry import Span
 from orestat.services.errors import Invalid
 from orestat.services.modeling.division import divide
+from orestat.services.modeling.room import WORKER_BYTES, available_bytes, coarser, use_blocks_of
 from orestat.services.modeling.simulation.inputs import SimulationInputs
 from orestat.services.runtime.settings import limit
 
-_WORKER_BYTES = 260e6
-"""What a worker holds before any job, and its scratch during one."""
 _BATCH, _BATCH_VALUES = 50, 14e6
 """A batch pays for its path's kriging from about 50 realizations on. More would only leave other
 workers idle, unless the grid is small."""
@@ -38,8 +37,7 @@ class Budget:
 
     @property
     def _available(self) -> float:
-        whole = self._settings.max_memory_mb * 1e6
-        return max(whole - _WORKER_BYTES, whole / 4)
+        return available_bytes(self._settings)
 
     @property
     def _batch(self) -> int:
@@ -58,13 +56,10 @@ class Budget:
         target, grid = self._inputs.target, self._inputs.target.table.grid
         remedy = "Split the target"
         if grid:
-            axes = sum(count > 1 for count in grid.count)
-            scale = 1.02 * excess ** (1 / max(axes, 1))
-            sizes = (s * scale if n > 1 else s for s, n in zip(grid.size, grid.count, strict=True))
-            remedy = f"Use blocks of at least {' x '.join(map(_rounded_up, sizes))}, or less volume"
+            remedy = use_blocks_of(coarser(grid, excess))
         raise Invalid(
             f"One realization of {self._rows:,} {target.noun}s needs about"
-            f" {(self._held + self._each + _WORKER_BYTES) / 1e6:,.0f} MB of memory, above"
+            f" {(self._held + self._each + WORKER_BYTES) / 1e6:,.0f} MB of memory, above"
             f" {limit('max_memory_mb', self._settings.max_memory_mb)}. Up to"
             f" {int(self._rows / excess):,} {target.noun}s would fit. {remedy}.",
             "target",
@@ -106,8 +101,3 @@ class Budget:
         if values > 1e6:
             count += count % 2  # so that two workers end together
         return Span(0, rows).split(min(count, rows))
-
-
-def _rounded_up(length: float) -> str:
-    step = 10.0 ** (math.floor(math.log10(length)) - 1)
-    return f"{math.ceil(length / step - 1e-9) * step:.6g}"
