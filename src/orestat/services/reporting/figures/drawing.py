@@ -72,14 +72,16 @@ def _placement(cells: marks.Cells) -> Affine2D:
 
 
 def _bounds(plot: Plot) -> tuple[Floats, Floats]:
-    """The lower and upper corner of a map: of its cells, or else of its points."""
+    """The lower and upper corner of a map: of its cells within any limits, or else of its
+    points."""
     corners = [
         _placement(mark).transform(np.array([(0, 0), (1, 0), (0, 1), (1, 1)]) * mark.extent)
         for mark in plot.marks
         if isinstance(mark, marks.Cells)
     ]
     if corners:
-        return np.min(corners, axis=(0, 1)), np.max(corners, axis=(0, 1))
+        low, high = np.column_stack([_floats(plot.x_limits), _floats(plot.y_limits)])
+        return np.fmax(np.min(corners, (0, 1)), low), np.fmin(np.max(corners, (0, 1)), high)
     located = [m for m in plot.marks if isinstance(m, marks.Points | marks.Line)]
     xy = np.vstack([np.empty((0, 2)), *(np.c_[_floats(m.x), _floats(m.y)] for m in located)])
     xy = xy[np.isfinite(xy).all(axis=1)]
