@@ -180,11 +180,20 @@ def the_model_has_the_mean_of_its_samples(results):
     assert summary["mean_estimate"] == approx(summary["nearest_neighbor_mean"], rel=0.1)
 
 
+def stopes_that_lean_with_a_vein_take_most_of_it(results):
+    leaning, upright = (results[name]["summary"] for name in ("leaning", "upright"))
+    (whole,), (inside,) = (results[name]["totals"] for name in ("unconstrained", "constrained"))
+    assert {stope["dip"] for stope in results["leaning"]["stopes"]} <= {60, 65, 70}
+    assert leaning["value"] > 2 * upright["value"] > 0
+    assert 0.8 * whole["metal"] < inside["metal"] == approx(leaning["metal"])
+
+
 CLAIMS = {
     "anisotropy": designed_holes_beat_random_ones,
     "laterite_methods": no_interpolator_is_much_better_than_kriging,
     "laterite_spacing": wider_patterns_have_more_error,
     "porphyry_trend": simulations_follow_the_hidden_holes,
+    "vein_stopes": stopes_that_lean_with_a_vein_take_most_of_it,
     "wolfpass": the_model_has_the_mean_of_its_samples,
 }
 

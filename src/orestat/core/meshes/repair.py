@@ -75,6 +75,22 @@ def sound_surface(mesh: Mesh) -> Repaired:
     )
 
 
+def sound_solid(mesh: Mesh, *, shells: int, area: float, volume: float) -> Repaired:
+    """Of closed shells that face outward and do not overlap. Those that touch stay apart."""
+    none = np.empty(0, np.int64)
+    return Repaired(
+        mesh=mesh,
+        vertices=len(mesh.vertices),
+        area=area,
+        welded=0,
+        collapsed=none,
+        repeated=none,
+        open_edges=np.empty((0, 3)),
+        volume=volume,
+        shells=shells,
+    )
+
+
 def _weld(mesh: Mesh) -> Mesh:
     from scipy.spatial import KDTree
 

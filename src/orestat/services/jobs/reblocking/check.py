@@ -106,7 +106,7 @@ def _usual_columns(source: Table, *, averages: bool) -> list[str]:
 
 def is_code(spec: ReblockingSpec, source: Table, name: str) -> bool:
     column = source.columns[name]
-    return column.text or column.meaning.role == "code" or name in spec.codes
+    return column.text or column.meaning.role in ("code", "stope") or name in spec.codes
 
 
 def warn_of_means(spec: ReblockingSpec, source: Table) -> None:

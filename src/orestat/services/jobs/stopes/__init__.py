@@ -1,0 +1,1 @@
+"""Stopes: the shapes that pay to mine underground."""
