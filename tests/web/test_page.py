@@ -242,6 +242,18 @@ def test_a_calculation_runs_from_its_example_and_points_at_a_mistake(user, api):
     expect(user.page.get_by_role("region", name="columns")).to_contain_text("rock_density")
 
 
+def test_stopes_run_from_their_example_and_offer_their_mesh(user, api):
+    grid = {"origin": [0, 0, 0], "size": [5, 5, 10], "count": [8, 4, 4]}
+    vein = {"cu_estimate": "3 if 10 < x < 15 else 0.2"}
+    api.run({"kind": "calculation", "target": {"grid": grid}, "columns": vein})
+    user.page.get_by_role("link", name="New job").click()
+    user.field("Start from").select_option("stopes")
+    user.button("Run").click()
+    assert api.wait(user.arrives(api, "jobs"))["result"]["summary"]["stopes"] == 4
+    user.sees("This job made the mesh")
+    expect(user.page.get_by_role("combobox", name="Column")).to_have_value("stope")
+
+
 def test_a_spec_is_refused_mended_followed_and_cancelled(user, api):
     spec = slow_job(api, 1000)
     user.page.get_by_role("link", name="New job").click()

@@ -49,7 +49,7 @@ function describe(job, signal, running) {
     job.status === "cancelled" && element("p.advice", "It was cancelled, and made nothing."),
     succeeded && headline(job),
     warningCard(job.warnings),
-    succeeded && [later(() => product(job, signal)), figureCard(job, signal), resultCard(job)],
+    succeeded && [later(() => products(job, signal)), figureCard(job, signal), resultCard(job)],
     folded("Spec, with every default filled in", specText),
   ];
 }
@@ -62,18 +62,20 @@ function reportActions(job, outlet) {
   return [element("a.button.primary", link, "Open the report"), keep];
 }
 
-/** The block model or the dataset that the job made. */
-async function product({ result }, signal) {
-  const { block_model: model, dataset } = result;
-  if (!model && !dataset) return null;
-  const made = await getOrNull(
-    model ? `v1/block-models/${model}` : `v1/datasets/${dataset}`,
-    signal,
-  );
-  const noun = model ? "block model" : "dataset";
+/** The block model or the dataset that the job made, and any mesh beside it. */
+function products({ result: { block_model: model, dataset, surface } }, signal) {
+  return Promise.all([
+    model && product("block model", `v1/block-models/${model}`, signal),
+    dataset && product("dataset", `v1/datasets/${dataset}`, signal),
+    surface && product("mesh", `v1/datasets/${surface}`, signal),
+  ]);
+}
+
+async function product(noun, path, signal) {
+  const made = await getOrNull(path, signal);
   if (!made) return element("p.advice", `The ${noun} that it made has been deleted.`);
   const link = element("a", { href: `#/${pathOf(made)}` }, made.name);
   const exports = downloadCard(made);
   exports.firstChild.after(element("p", `This job made the ${noun} `, link, "."));
-  return [model && (await sectionViewer(made, signal)), exports];
+  return [made.grid && (await sectionViewer(made, signal)), exports];
 }
