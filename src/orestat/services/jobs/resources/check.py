@@ -7,6 +7,7 @@ from orestat.services.data.table import Table
 from orestat.services.errors import Invalid, listed
 from orestat.services.jobs.resources.groups import BENCH
 from orestat.services.jobs.resources.spec import ResourcesSpec
+from orestat.services.modeling.contents.categories import category_candidates
 from orestat.services.modeling.contents.check import check_byproducts, check_contents
 from orestat.services.modeling.economics import with_terms
 from orestat.services.runtime.notices import warn
@@ -45,18 +46,11 @@ def _economics(spec: ResourcesSpec, model: Table) -> ResourcesSpec:
 
 def _surer_categories(model: Table) -> Where:
     """The measured and indicated blocks, if some column classifies the model."""
-    known, found = {*CATEGORIES, "unclassified"}, {}
-    for name in model.columns:
-        labels = model.labels(name) or []
-        words = {label.casefold() for label in labels}
-        if name.casefold() == "category" or (words and words <= known):
-            found[name] = labels
-    if not found:
+    if not (names := category_candidates(model)):
         detail = "The model is not classified, so all of its blocks count in the economics."
         warn("not_classified", detail)
         return {}
-    names = [name for name in found if name.casefold() == "category"] or list(found)
-    surer = [label for label in found[names[0]] if label.casefold() in CATEGORIES[:2]]
+    surer = [label for label in model.labels(names[0]) or () if label.casefold() in CATEGORIES[:2]]
     if len(names) > 1 or not surer:
         why = "could each be the category" if names[1:] else "names no measured or indicated blocks"
         raise Invalid(
