@@ -41,8 +41,8 @@ def infer_grid(xyz: Floats, dimensions: int) -> Grid:
 
 def _fit(xyz: Floats, dimensions: int, azimuth: float, tolerance: float) -> Grid:
     axes = grid_axes(azimuth)
-    local = transformed(xyz - xyz[0], axes)
-    fitted = [_axis(local[:, a], "xyz"[a], tolerance) for a in range(dimensions)]
+    local = (transformed(xyz - xyz[0], axes[a : a + 1])[:, 0] for a in range(dimensions))
+    fitted = [_axis(along, "xyz"[a], tolerance) for a, along in enumerate(local)]
     size = [_tidy(axis.step, axis.noise / axis.blocks) for axis in fitted]
     corner = np.array([axis.first for axis in fitted]) - np.array(size) / 2
     origin = xyz[0, :dimensions] + corner @ axes[:dimensions, :dimensions]

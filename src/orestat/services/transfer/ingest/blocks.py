@@ -10,7 +10,7 @@ from orestat.core.geometry.grid import Grid, grid_axes
 from orestat.core.geometry.lattice import TOLERANCE, infer_grid
 from orestat.core.geometry.nesting import is_too_fine
 from orestat.core.series import Series
-from orestat.services.data.geometry import check_size, covering_grid
+from orestat.services.data.geometry import Span, check_size, covering_grid
 from orestat.services.errors import Invalid
 from orestat.services.runtime.notices import counted, place, warn
 from orestat.services.runtime.settings import Settings
@@ -78,20 +78,8 @@ def warn_if_local(points: Points) -> None:
 
 def block_numbers(points: Points, grid: Grid) -> Integers:
     """The block of each row. A row that is no centroid, or repeats one, is refused."""
-    position = grid.position(points.xyz)
-    cells = np.floor(position).astype(np.int64)
-    is_off_center = abs(position % 1 - 0.5) > 2 * TOLERANCE
-    faults = {
-        "lies outside the grid. Enlarge the grid": (cells < 0) | (cells >= grid.count),
-        "is not the centroid of a block. Give the grid, whose origin is the lower corner of the"
-        " first block. If they are sub-blocks, add their sizes in dx, dy and dz": is_off_center,
-    }
-    for fault, flags in faults.items():
-        if len(rows := np.flatnonzero(flags.any(axis=1))):
-            raise Invalid(
-                f"Row {points.lines[rows[0]]}, at {place(points.xyz[rows[0]])}, {fault}.", _FIELD
-            )
-    numbers = grid.block_numbers(cells)
+    runs = Span(0, len(points.xyz)).runs(CHUNK_ROWS)
+    numbers = np.concatenate([_numbers_in(points, run, grid) for run in runs])
     blocks, counts = np.unique(numbers, return_counts=True)
     if counts.max() > 1:
         first, second = points.lines[numbers == blocks[counts.argmax()]][:2]
@@ -103,6 +91,23 @@ def block_numbers(points: Points, grid: Grid) -> Integers:
         )
         warn("blocks_absent", detail, absent)
     return numbers
+
+
+def _numbers_in(points: Points, run: Span, grid: Grid) -> Integers:
+    position = grid.position(points.xyz[run.slice])
+    cells = np.floor(position).astype(np.int64)
+    is_off_center = abs(position % 1 - 0.5) > 2 * TOLERANCE
+    faults = {
+        "lies outside the grid. Enlarge the grid": (cells < 0) | (cells >= grid.count),
+        "is not the centroid of a block. Give the grid, whose origin is the lower corner of the"
+        " first block. If they are sub-blocks, add their sizes in dx, dy and dz": is_off_center,
+    }
+    for fault, flags in faults.items():
+        if len(rows := run.start + np.flatnonzero(flags.any(axis=1))):
+            raise Invalid(
+                f"Row {points.lines[rows[0]]}, at {place(points.xyz[rows[0]])}, {fault}.", _FIELD
+            )
+    return grid.block_numbers(cells)
 
 
 def spread(
