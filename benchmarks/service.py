@@ -27,11 +27,11 @@ class Service:
             raise SystemExit(response.text)
         return response.json()
 
-    def upload(self, options: Json | None = None, **files: Path) -> Json:
+    def upload(self, options: Json | None = None, to: str = "datasets", **files: Path) -> Json:
         with ExitStack() as stack:
             parts = {field: stack.enter_context(path.open("rb")) for field, path in files.items()}
             fields = {"options": json.dumps(options or {})}
-            return self._reply(self.http.post("/v1/datasets", files=parts, data=fields))
+            return self._reply(self.http.post(f"/v1/{to}", files=parts, data=fields))
 
     def run(self, spec: Json) -> tuple[float, Json]:
         """The seconds from POST until the client hears of success, and the job's result."""

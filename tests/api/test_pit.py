@@ -128,7 +128,7 @@ def test_shells_are_the_best_pits_at_each_price_and_air_is_free(api, shells, dat
         )
     np.testing.assert_array_equal(found["pit"], found["pit_factor"] <= 1)
     assert not {"no_topography", "pit_at_side", "rock_above_model"} & warnings(shells).keys()
-    unestimated = np.isnan(grades) & (found["pit_factor"] > 0)
+    unestimated = np.isnan(grades) & (found["pit"] == 1)
     assert warnings(shells)["blocks_unestimated"]["count"] == unestimated.sum()
 
 
@@ -138,10 +138,10 @@ def test_the_surface_is_a_dataset_that_later_jobs_can_name(api, shells):
     assert (surface["kind"], surface["job"]) == ("surface", shells["id"])
     assert ok(api.get(f"/v1/datasets/{id}/lineage"))["steps"][-1]["kind"] == "pit"
     assert api.get(f"/v1/datasets/{id}/data", params={"format": "dxf"}).status_code == 200
-    coding = {"kind": "domaining", "target": {"block_model": made}, "outside": "rock"}
-    found = api.data(api.run(coding | {"solids": {"dug": {"above": made}}}))
+    coding = {"kind": "domaining", "target": {"block_model": made}, "above": made}
+    found = api.data(api.run(coding))
     below_ground = found["z"] < GROUND
-    np.testing.assert_array_equal((found["domain"] == "dug") & below_ground, found["pit"] == 1)
+    np.testing.assert_array_equal((found["domain"] == "above") & below_ground, found["pit"] == 1)
 
 
 def test_the_columns_say_what_they_are_and_go_into_slices_downloads_and_larger_blocks(api, shells):
@@ -177,7 +177,9 @@ def test_realizations_give_the_pit_of_the_mean_value_and_each_blocks_chance(api,
     np.testing.assert_array_equal(found["pit"], mined)
     assert found["pit_probability"] == approx(chances) and len(set(chances)) == 4
     assert job["result"]["summary"]["value"] == approx(values.mean(axis=0)[mined].sum())
-    np.testing.assert_array_equal(found["pit_factor"] == 0.8, best(worth(grades, 1000, 0.8).mean(0)))
+    np.testing.assert_array_equal(
+        found["pit_factor"] == 0.8, best(worth(grades, 1000, 0.8).mean(0))
+    )
     assert [shell["revenue_factor"] for shell in job["result"]["shells"]] == [0.8, 2]
     assert set(found["pit_factor"][mined]) == {0.8, 2} and "no_topography" in warnings(job)
 
@@ -250,6 +252,16 @@ def test_ready_made_values_have_waste_where_they_are_missing(api, model, data):
     assert pit["ore_tonnes"] == approx(800 * rock[best(values) & (values > 0)].sum())
 
 
+def test_realizations_of_a_value_give_chances_too(api, model, data):
+    formula = {"v_r*": '1000 * (max(36 * col("cu_r*") - 9, 0) - 3)'}
+    valued = api.run({"kind": "calculation", "target": {"block_model": model}, "columns": formula})
+    job = api.run(
+        {"kind": "pit", "block_model": {"job": valued["id"]}, "value": "v_r*", "slope": 45}
+    )
+    pits = [best(worth(data[f"cu_r{n}"], 1000)) for n in (1, 2, 3)]
+    assert api.data(job)["pit_probability"] == approx(np.mean(pits, axis=0))
+
+
 def test_the_published_section_has_its_optimum(api):
     grid = {"origin": [0, 0, 0], "size": [1, 1, 1], "count": [75, 1, 40]}
     model = upload(api, grid, value=np.loadtxt(shared("data/mineflow/sim2d76.dat")))
@@ -283,8 +295,10 @@ def test_warnings_say_where_the_model_is_too_small_for_its_pit(api, spec):
     told = warnings(job)
     assert {"pit_at_side", "pit_at_floor", "rock_above_model", "beyond_topography"} <= told.keys()
     assert "lowest x" in told["pit_at_side"]["detail"]
-    told = warnings(api.run(spec | {"revenue_factors": [1, 10], "slope": 40, "benches": 1}))
-    assert "benches to 2" in told["walls_too_steep"]["detail"]
+    dear = {"economics": ECONOMICS | {"mining_cost": 30}}
+    told = warnings(api.run(spec | {"revenue_factors": 10, "benches": 1} | dear))
+    assert "benches to 5" in told["walls_too_steep"]["detail"]
+    assert "factor 10," in told["shells_at_edge"]["detail"]
 
 
 def test_a_model_in_which_nothing_pays_has_no_pit(api, spec):
@@ -299,6 +313,8 @@ def test_a_second_pit_needs_another_name_or_overwrite(api, shells):
     assert "overwrite" in api.refuse(again)["detail"]
     found = api.data(api.run(again | {"output": "flat", "slope": 30}))
     assert (found["flat"] != found["pit"]).any() and "flat_factor" in found
+    replaced = api.run(again | {"overwrite": True, "topography": None})
+    assert "'pit_rock_fraction'" in warnings(replaced)["columns_stale"]["detail"]
 
 
 @pytest.mark.parametrize(

@@ -188,6 +188,12 @@ def stopes_that_lean_with_a_vein_take_most_of_it(results):
     assert 0.8 * whole["metal"] < inside["metal"] == approx(leaning["metal"])
 
 
+def the_pit_holds_less_than_the_model_and_is_worth_most_at_the_full_price(results):
+    pit, whole, inside = results["pit"], *(results[n]["totals"][0] for n in ("all", "constrained"))
+    assert max(pit["shells"], key=lambda shell: shell["value"]) == pit["summary"]
+    assert 0 < inside["tonnes"] < 0.95 * whole["tonnes"]
+
+
 CLAIMS = {
     "anisotropy": designed_holes_beat_random_ones,
     "laterite_methods": no_interpolator_is_much_better_than_kriging,
@@ -195,6 +201,7 @@ CLAIMS = {
     "porphyry_trend": simulations_follow_the_hidden_holes,
     "vein_stopes": stopes_that_lean_with_a_vein_take_most_of_it,
     "wolfpass": the_model_has_the_mean_of_its_samples,
+    "wolfpass_pit": the_pit_holds_less_than_the_model_and_is_worth_most_at_the_full_price,
 }
 
 

@@ -254,6 +254,18 @@ def test_stopes_run_from_their_example_and_offer_their_mesh(user, api):
     expect(user.page.get_by_role("combobox", name="Column")).to_have_value("stope")
 
 
+def test_a_pit_runs_from_its_example_with_the_models_own_grade(user, api):
+    samples = api.points([(5, 5, 5), (45, 45, 25)], copper=[2, 1])
+    spec = estimation(samples, {"grid": {"size": [10, 10, 10]}}, variable="copper")
+    api.run(spec | {"method": {"type": "inverse_distance"}})
+    user.page.get_by_role("link", name="New job").click()
+    user.field("Start from").select_option("pit")
+    user.button("Run").click()
+    job = api.wait(user.arrives(api, "jobs"))
+    assert job["result"]["summary"]["blocks"] == 75
+    user.sees("This job made the mesh")
+
+
 def test_a_spec_is_refused_mended_followed_and_cancelled(user, api):
     spec = slow_job(api, 1000)
     user.page.get_by_role("link", name="New job").click()

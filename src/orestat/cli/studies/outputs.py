@@ -22,6 +22,10 @@ class Outputs:
         """The dataset or block model that a job made."""
         return self.folder / f"{entry.name}.csv"
 
+    def mesh(self, entry: Entry) -> Path:
+        """One that a job made beside its block model."""
+        return self.folder / f"{entry.name}.dxf"
+
     def _reply(self, entry: Entry) -> Path:
         return self.folder / f"{entry.name}.json"
 
@@ -31,7 +35,8 @@ class Outputs:
     def _files(self, entry: Entry) -> list[Path]:
         if entry.section != "jobs":
             return [self._reply(entry)]
-        return [self._reply(entry), self.rows(entry), *self._tables(entry).glob("[0-9]*.csv")]
+        made = self.rows(entry), self.mesh(entry)
+        return [self._reply(entry), *made, *self._tables(entry).glob("[0-9]*.csv")]
 
     def protect(self, study: Study) -> None:
         inputs = [study.path, *(file for entry in study.entries for _, file in entry.files)]

@@ -16,7 +16,7 @@ from orestat.cli.studies.study import Entry, Study, substitute
 from orestat.cli.studies.yaml_file import Keys
 from orestat.services.errors import Mistake
 
-_COLLECTIONS = {"block_model": "block-models", "dataset": "datasets"}
+_COLLECTIONS = {"block_model": "block-models", "dataset": "datasets", "surface": "datasets"}
 
 
 def run_study(path: Path, out: Path, url: str | None, key: str | None, fresh: bool = False) -> None:
@@ -103,6 +103,8 @@ class Runner:
         self._outputs.save_tables(entry, told["tables"])
         display.show_job(job, told["findings"])
         if made and self._ledger.steps[entry.name].saved != (stamp(file) or []):
+            if result.get("surface"):
+                self._client.download(f"{made[-1]}/data", self._outputs.mesh(entry), format="dxf")
             self._client.download(f"{made[0]}/data", file)
             self._ledger.record(entry.name, Step(digest, [route, *made], stamp(file)))
             display.say(f"  Saved {file}")
@@ -148,9 +150,12 @@ class Runner:
         self._outputs.save_reply(entry, reply)
 
     def _id(self, name: str, keys: Keys) -> str:
-        """What an entry made; in a field named `job`, the job itself."""
+        """What an entry made: its mesh, if it has one and the field takes no block model. In a
+        field named `job`, the job itself."""
         reply = self._done[name]
         result = {} if keys[-1] == "job" else reply.get("result", {})
+        if result.get("surface") and keys[-1] not in ("block_model", "source"):
+            return str(result["surface"])
         return str(result.get("block_model") or result.get("dataset") or reply["id"])
 
     def _report(self, study: Study) -> None:

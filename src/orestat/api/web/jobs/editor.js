@@ -97,12 +97,16 @@ function adapt(value, stored, key = "") {
     const names = value.dataset && stored.dataset.length ? variables(stored.dataset[0]) : [];
     if (names.length && value.variable) adapted.variable = names[0];
     if (names.length && value.variables) adapted.variables = names.slice(0, value.variables.length);
+    const grade = value.grade && stored.block_model[0]?.columns.find(isEstimate);
+    if (grade) adapted.grade = grade.name;
     return adapted;
   }
   if (!UUID.test(value)) return value;
   const [newest] = stored[{ below: "surface", above: "surface" }[key] ?? key] ?? stored.dataset;
   return newest?.id ?? value;
 }
+
+const isEstimate = ({ role }) => role === "estimate";
 
 function idMenu(stored, insert) {
   const titles = {

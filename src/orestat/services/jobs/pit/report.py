@@ -11,6 +11,7 @@ from orestat.core.meshes.mesh import Mesh
 from orestat.core.meshes.sections import section as cut
 from orestat.core.resources.economics import metal_unit
 from orestat.services.data.layers import Layer
+from orestat.services.data.siblings import sibling
 from orestat.services.data.surfaces import load_mesh
 from orestat.services.data.table import Table
 from orestat.services.errors import NotFound
@@ -102,7 +103,7 @@ class PitReport(Report[PitSpec, PitResult]):
         half = 0.4 * np.diff(factors).min()
         edges = np.column_stack([factors - half, factors + half]).ravel()
 
-        def bars(heights: list[float], size: float, label: str, color: int) -> Histogram:
+        def bars(heights: list[float], size: float, label: str, color: Color) -> Histogram:
             apart = np.column_stack([heights, 0 * factors]).ravel()[:-1]
             return Histogram(edges, apart / size, label, color)
 
@@ -110,7 +111,7 @@ class PitReport(Report[PitSpec, PitResult]):
         rock = [(shell.ore_tonnes or 0) + (shell.waste_tonnes or 0) for shell in shells]
         if self.spec.density:
             size, word = magnitude(max(rock))
-            held: list[Mark] = [bars(rock, size, "Waste", 4), bars(ore, size, "Ore", 0)]
+            held: list[Mark] = [bars(rock, size, "Waste", "gray"), bars(ore, size, "Ore", 0)]
             y = f"Rock ({f'{word} t'.strip()})"
         else:
             held, y = [bars([shell.blocks for shell in shells], 1, "", 0)], "Blocks"
@@ -118,7 +119,9 @@ class PitReport(Report[PitSpec, PitResult]):
         size, word = magnitude(float(abs(values).max()))
         worth: list[Mark] = [Line(factors, values / size, style="marked"), Guide(x=1)]
         x, money = "Revenue factor", f"Value ({word})" if word else "Value"
-        return Chart([Plot(x, y, held), Plot(x, money, worth)])
+        return Chart(
+            [Plot(x, y, held), Plot(x, money, worth, y_limits=(min(values.min() / size, 0), None))]
+        )
 
     @cached_property
     def _surface(self) -> Table:
@@ -136,8 +139,9 @@ class PitReport(Report[PitSpec, PitResult]):
 
     @figure("The pit on the blocks, through its deepest part.", lambda self: self.result.surface)
     def sections(self) -> Chart:
-        (name, *_) = grade_columns(self.made, self.spec.value or filled(self.spec.grade))
-        return self._sections(name)
+        first = grade_columns(self.made, self.spec.value or filled(self.spec.grade))[0]
+        mean = self.result.realizations and sibling(self.made, first.rpartition("_")[0], "mean")
+        return self._sections(mean or first)
 
     @figure(
         "The lowest revenue factor that mines each block.",

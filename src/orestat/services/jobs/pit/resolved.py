@@ -25,9 +25,9 @@ from orestat.services.runtime.store.columns import NewColumn
 from orestat.services.runtime.store.meanings import Meaning
 from orestat.services.specs.base import filled
 
-FIRST_SHELL, MINED = "pit:first shell", "pit:mined"
-"""Scratch columns, with a row for each parent block. The second has that for each realization, one
-after another."""
+FIRST_SHELL, MINED = "first_shell", "mined"
+"""The suffixes of scratch columns, with a row for each parent block. The second has that for each
+realization, one after another."""
 
 
 class _StoredTopography(Topography):
@@ -137,4 +137,4 @@ class ResolvedPit:
         parents = self.model.blocks.parents(span)
         parents = parents + realization * self.model.blocks.grid.blocks
         first, last = int(parents[0]), int(parents[-1])
-        return self.catalog.draft(scratch, Span(first, last + 1))[parents - first]
+        return self.catalog.draft(self.name(scratch), Span(first, last + 1))[parents - first]

@@ -16,7 +16,7 @@ from orestat.services.jobs.pit.totals import SIDES, Totals
 from orestat.services.runtime.notices import place, warn
 
 _WARNINGS = {
-    "blocks_unestimated": "Mined {} without a grade or value as waste.",
+    "blocks_unestimated": "The pit holds {} without a grade or value, as waste.",
     "blocks_partly_simulated": "Some realizations have gaps, in {}. A gap is waste, so the pit is"
     " too small. If rejection left the gaps, simulate again with trend.keep_closest.",
     "blocks_unweighed": "Took as waste {} with a grade, whose density or fraction is missing,"
@@ -36,7 +36,8 @@ def outcome(job: ResolvedPit, totals: Totals) -> Outcome:
         raise Invalid(detail, "topography" if spec.topography else "density")
     shells = {factor: _shell(job, totals, case) for case, factor in enumerate(job.factors)}
     case = job.factors.index(1)
-    floors = floor_levels(grid, job.catalog.draft(FIRST_SHELL, Span(0, grid.blocks)) <= case)
+    first_shells = job.catalog.draft(job.name(FIRST_SHELL), Span(0, grid.blocks))
+    floors = floor_levels(grid, first_shells <= case)
     ground = _ground(job)
     totals.flagged.warn_of_all(_WARNINGS, "block")
     _warn_of_edges(job, totals)

@@ -123,7 +123,7 @@ def _add_ore(
     has_grade = rock.is_mineable & (gaps < realizations)
     is_unweighed = np.isnan(rock.amounts.tonnes) & bool(job.spec.grade)
     for code, rows in {
-        "blocks_unestimated": rock.is_mineable & is_mined & ~has_grade,
+        "blocks_unestimated": rock.is_mineable & (shell <= job.factors.index(1)) & ~has_grade,
         "blocks_partly_simulated": has_grade & (gaps > 0),
         "blocks_unweighed": has_grade & is_unweighed,
         "byproduct_missing": has_grade & lacks_byproduct,

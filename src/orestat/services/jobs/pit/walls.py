@@ -123,12 +123,12 @@ def _warn_of_steepening(grid: Grid, slopes: list[Slope], benches: int) -> None:
 
     if benches >= grid.layers - 1 or (excess := worst(benches)) <= _STEEPER:
         return
-    more = range(benches + 1, min(grid.layers - 1, _MOST_BENCHES_ADVISED))
-    enough = next((count for count in more if worst(count) <= _STEEPER), None)
+    more = range(benches + 1, _MOST_BENCHES_ADVISED)
+    enough = next((n for n in more if n == grid.layers - 1 or worst(n) <= _STEEPER), None)
     remedy = f"Set benches to {enough}" if enough else "Raise benches, or use narrower blocks"
     detail = (
-        f"With these blocks and {benches} as benches, a wall is up to {excess:.0f}° steeper than"
-        f" its slope, so the pit has too little waste. {remedy}."
+        f"With cones of {counted(benches, 'level')} of these blocks, a wall is up to {excess:.0f}°"
+        f" steeper than its slope, so it takes too little waste. {remedy}."
     )
     warn("walls_too_steep", detail)
 

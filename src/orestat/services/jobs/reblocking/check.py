@@ -26,7 +26,7 @@ from orestat.services.runtime.store.meanings import Meaning
 from orestat.services.specs.base import filled
 from orestat.services.specs.grid import GridSpec
 
-_NOT_ADDITIVE = ("variance", "error", "diagnostic", "quantile", "probability")
+_NOT_ADDITIVE = ("variance", "error", "diagnostic", "quantile", "probability", "pit_factor")
 """The mean of these is not what the larger block would have."""
 _GRADES_FIRST = ("estimate", "mean", "realization", "value")
 _DENSITY = re.compile(r"(?i)dens|(?<![a-z])(sg|rho|bd)(?![a-z])")
