@@ -138,10 +138,10 @@ def test_the_surface_is_a_dataset_that_later_jobs_can_name(api, shells):
     assert (surface["kind"], surface["job"]) == ("surface", shells["id"])
     assert ok(api.get(f"/v1/datasets/{id}/lineage"))["steps"][-1]["kind"] == "pit"
     assert api.get(f"/v1/datasets/{id}/data", params={"format": "dxf"}).status_code == 200
-    coding = {"kind": "domaining", "target": {"block_model": made}, "above": made}
+    coding = {"kind": "domaining", "target": {"block_model": made}, "above": made, "output": "dug"}
     found = api.data(api.run(coding))
     below_ground = found["z"] < GROUND
-    np.testing.assert_array_equal((found["domain"] == "above") & below_ground, found["pit"] == 1)
+    np.testing.assert_array_equal((found["dug"] == 1) & below_ground, found["pit"] == 1)
 
 
 def test_the_columns_say_what_they_are_and_go_into_slices_downloads_and_larger_blocks(api, shells):

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from orestat.services.errors import NotFound
 from orestat.services.jobs.pit.result import PitResult
 from orestat.services.jobs.pit.spec import PitSpec
 from orestat.services.modeling.contents.check import grade_columns
+from orestat.services.reporting.figures.distributions import color_limits
 from orestat.services.reporting.figures.maps import section
 from orestat.services.reporting.figures.marks import (
     Cells,
@@ -158,31 +160,39 @@ class PitReport(Report[PitSpec, PitResult]):
     def probability(self) -> Chart:
         return self._sections(f"{self.spec.output}_probability", (0, 1))
 
-    def _sections(self, column: str, limits: Limits = (None, None)) -> Chart:
-        model, grid = self.made, self.made.blocks.grid
+    @cached_property
+    def _outlines(self) -> list[tuple[Mesh, str, Color]]:
+        """In the grid's own units, each with its label and color."""
+        grid = self.made.blocks.grid
         meshes: list[tuple[Mesh, str, Color]] = [(self._mesh, "Pit", 5)]
         if self.spec.topography:
             with suppress(NotFound):
                 meshes.append((_load(self.catalog.dataset(self.spec.topography)), "Ground", "ink"))
-        places = grid.position(self._mesh.vertices)
+        return [
+            (Mesh(grid.position(m.vertices), m.triangles), label, color)
+            for m, label, color in meshes
+        ]
+
+    def _sections(self, column: str, limits: Limits = (None, None)) -> Chart:
+        count, places = self.made.blocks.grid.count, self._outlines[0][0].vertices
         floor = places[places[:, 2] == places[:, 2].min()]
         deepest = floor[((floor - floor.mean(axis=0)) ** 2).sum(axis=1).argmin()]
-        plots = []
-        for axis in [axis for axis in (1, 0) if grid.count[1 - axis] > 1] or [1]:
-            index = int(np.clip(deepest[axis], 0, grid.count[axis] - 1))
-            plot = section(Layer(model, column, axis, index))
-            (cells,) = plot.marks
-            assert isinstance(cells, Cells)
-            corner = np.insert(cells.corner, axis, 0)
-            lines = []
-            for mesh, label, color in meshes:
-                in_grid = Mesh(grid.position(mesh.vertices), mesh.triangles)
-                segments = cut(in_grid, axis, index + 0.5)
-                along = segments[:, :, 1 - axis]
-                is_shown = (along.max(axis=1) > 0) & (along.min(axis=1) < grid.count[1 - axis])
-                lines.append(strokes(segments[is_shown] * grid.size + corner, axis, label, color))
-            plots.append(replace(plot, marks=[cells, *lines], color_limits=limits))
-        return Chart(plots, columns=1)
+        axes = [axis for axis in (1, 0) if count[1 - axis] > 1] or [1]
+        indices = (int(np.clip(deepest[axis], 0, count[axis] - 1)) for axis in axes)
+        plots = list(map(partial(self._section, column), axes, indices))
+        shown = np.concatenate([cast(Cells, plot.marks[0]).values.values.ravel() for plot in plots])
+        limits = color_limits(shown[~np.isnan(shown)], limits)
+        return Chart([replace(plot, color_limits=limits) for plot in plots], columns=1)
+
+    def _section(self, column: str, axis: int, index: int) -> Plot:
+        grid, plot = self.made.blocks.grid, section(Layer(self.made, column, axis, index))
+        corner, marks = np.insert(cast(Cells, plot.marks[0]).corner, axis, 0), list(plot.marks)
+        for mesh, label, color in self._outlines:
+            segments = cut(mesh, axis, index + 0.5)
+            along = segments[:, :, 1 - axis]
+            is_shown = (along.max(axis=1) > 0) & (along.min(axis=1) < grid.count[1 - axis])
+            marks.append(strokes(segments[is_shown] * grid.size + corner, axis, label, color))
+        return replace(plot, marks=marks)
 
 
 def _load(surface: Table) -> Mesh:
