@@ -22,7 +22,7 @@ jobs:
     output: Cu
     # The grid reaches far beyond the holes, and above the hills, to hold the walls.
     target:
-      grid: {origin: [444000, 492400, 2200], size: [25, 25, 25], count: [100, 100, 48]}
+      grid: {origin: [444000, 492400, 2200], size: [40, 40, 30], count: [62, 62, 40]}
     method:
       variogram:
         nugget: 0.1
