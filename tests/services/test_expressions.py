@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from orestat.core.series import Series
 from orestat.services.data.names import match_name
-from orestat.services.expressions.binding import bind
+from orestat.services.expressions.binding import bind, bind_loosely
 from orestat.services.expressions.formula import Input
 from orestat.services.expressions.parser import DEEPEST
 from orestat.services.expressions.tokens import ExpressionError
@@ -249,3 +249,26 @@ def test_any_run_of_words_is_either_refused_or_also_valid_python(words):
     with suppress(ExpressionError):
         values, _troubles = evaluate(expression := " ".join(words))
         assert len(values) == 5 and ast.parse(expression, mode="eval")
+
+
+LOOSE_TESTS = st.recursive(
+    st.sampled_from(["pit == 1", "pit < 1", "missing(pit)", "Cu > 0.5", "missing(Au)", "pit > Cu"]),
+    lambda tests: (
+        st.builds("not ({})".format, tests)
+        | st.builds("({}) {} ({})".format, tests, st.sampled_from(["and", "or"]), tests)
+    ),
+    max_leaves=6,
+)
+
+
+@given(LOOSE_TESTS)
+def test_a_loosened_test_holds_wherever_the_whole_one_might(expression):
+    rows = np.array(list(itertools.product([0, 1, _], [-1, 0.7, 2, _], [1, _])))
+    columns = dict(zip(("pit", "Cu", "Au"), map(Series, rows.T), strict=True))
+    loose = bind_loosely(expression, lambda name: Input(name=name), {"pit"})
+    might = loose.evaluate({"pit": columns["pit"]}.__getitem__, np.ones(len(rows), bool))[0].values
+    whole = formula(expression, columns)
+    holds = whole.evaluate(columns.__getitem__, np.ones(len(rows), bool))[0].values
+    assert (might[holds == 1] == 1).all()
+    if list(whole.inputs) == ["pit"]:
+        np.testing.assert_array_equal(might, holds)

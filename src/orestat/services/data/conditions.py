@@ -1,7 +1,8 @@
 """Which rows meet a `where`: a condition for each of some columns, or an expression."""
 
+import json
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, partial
 
 import numpy as np
@@ -17,8 +18,10 @@ from orestat.services.data.formulas import (
 from orestat.services.data.geometry import Span
 from orestat.services.data.table import Table
 from orestat.services.errors import Invalid, listed, quoted, suggest
+from orestat.services.expressions.binding import bind_loosely
 from orestat.services.expressions.formula import Formula, Remarks
 from orestat.services.expressions.operations import Trouble
+from orestat.services.expressions.tokens import spelled
 from orestat.services.runtime.notices import counted, warn
 from orestat.services.specs.where import Condition, Interval, Value, Where, label_of
 
@@ -89,6 +92,53 @@ def check_where(where: Where, table: Table, field: str) -> Where:
         _check(condition, table.labels(name), path)
         checked[name] = condition
     return checked
+
+
+def could_meet(where: Where, table: Table, known: Mapping[str, Series]) -> Flags:
+    """Which rows might meet a checked `where`, going by some of their columns alone."""
+    rows = len(next(iter(known.values())))
+    if isinstance(where, str):
+        formula = bind_loosely(where, partial(input_of, table), known)
+        return _holding(formula, known.__getitem__, rows)
+    own = {name: condition for name, condition in where.items() if name in known}
+    return meeting_among(own, table, known.__getitem__, rows)
+
+
+def columns_read(where: Where, table: Table) -> Sequence[str]:
+    """By a checked `where`."""
+    return _test(where, table, "where").inputs if isinstance(where, str) else list(where)
+
+
+def both(first: Where, second: Where, table: Table) -> Where:
+    """The `where` of the rows that meet two checked ones."""
+    if not first or not second or first == second:
+        return first or second
+    if isinstance(first, dict) and isinstance(second, dict) and not first.keys() & second.keys():
+        return first | second
+    return " and ".join(f"({as_expression(where, table)})" for where in (first, second))
+
+
+def as_expression(where: Where, table: Table) -> str:
+    if isinstance(where, str):
+        return where
+    tests = (_as_test(spelled(n), given, table.labels(n) is not None) for n, given in where.items())
+    return " and ".join(tests)
+
+
+def _as_test(column: str, condition: Condition, is_text: bool) -> str:
+    if isinstance(condition, Interval):
+        bounds = {">=": condition.min, "<=": condition.max}
+        tests = [f"{column} {sign} {label_of(at)}" for sign, at in bounds.items() if at is not None]
+        return " and ".join(tests) or f"not missing({column})"
+    labels = [label_of(value) for value in _values(condition) if value is not None]
+    if is_text:
+        labels = [json.dumps(label, ensure_ascii=False) for label in labels]
+    tests = [f"{column} == {label}" for label in labels]
+    if len(labels) > 1:
+        tests = [f"{column} in [{', '.join(labels)}]"]
+    if None in _values(condition):
+        return f"({' or '.join([f'missing({column})', *tests])})"
+    return tests[0]
 
 
 def _test(text: str, table: Table, field: str) -> Formula:

@@ -1,6 +1,6 @@
 """Checking an expression against the columns that it names, which makes it a formula."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -30,6 +30,12 @@ def bind(text: str, describe: Callable[[str], Input], *, is_test: bool = False) 
     return _Binder(text, describe).formula(is_test)
 
 
+def bind_loosely(text: str, describe: Callable[[str], Input], known: Container[str]) -> Formula:
+    """A test that reads only the `known` columns. It holds wherever the one that is written might,
+    whatever is in the others."""
+    return _Binder(text, describe).formula(True, known)
+
+
 class _Binder:
     def __init__(self, text: str, describe: Callable[[str], Input]) -> None:
         self._text, self._describe, self._root = text, describe, parse(text)
@@ -40,8 +46,11 @@ class _Binder:
         self._may_lack = False
         """Whether the piece at hand is one for whose missing values the expression provides."""
 
-    def formula(self, is_test: bool) -> Formula:
-        term = self._test(self._root) if is_test else self._term(self._root)
+    def formula(self, is_test: bool, known: Container[str] | None = None) -> Formula:
+        if known is not None:
+            term = self._loosened(self._root, known, is_wanted=True)
+        else:
+            term = self._test(self._root) if is_test else self._term(self._root)
         text = self._text
         for node, stored in sorted(self._named.items(), key=lambda pair: -pair[0].start):
             if stored != node.name:
@@ -55,6 +64,18 @@ class _Binder:
             absent=self._codes.absent(),
             number_keys=self._number_keys,
         )
+
+    def _loosened(self, node: Node, known: Container[str], *, is_wanted: bool) -> Term:
+        """A test that reads any other column is taken to come out as is wanted."""
+        if isinstance(node, tree.Negation):
+            operand = self._loosened(node.operand, known, is_wanted=not is_wanted)
+            return Term("test", partial(operations.negation, operand.compute))
+        if isinstance(node, tree.Logic):
+            terms = (self._loosened(each, known, is_wanted=is_wanted) for each in node.operands)
+            return Term("test", partial(operations.logic, node.word, _computes(terms)))
+        earlier, term = len(self._named), self._test(node)
+        is_known = all(name in known for name in list(self._named.values())[earlier:])
+        return term if is_known else self._constant(is_wanted)
 
     def _mistake(self, node: Node, detail: str) -> ExpressionError:
         return ExpressionError(self._text, node.start, detail)
