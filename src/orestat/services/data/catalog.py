@@ -11,10 +11,11 @@ from orestat.services.data.geometry import Span
 from orestat.services.data.names import AXES
 from orestat.services.data.table import ColumnReader, Table
 from orestat.services.errors import NotFound, Path
-from orestat.services.runtime.store import columns, jobs, tables
+from orestat.services.runtime.store import columns, jobs, lineage, tables
 from orestat.services.runtime.store.awaits import NamedJob
 from orestat.services.runtime.store.columns import Column
 from orestat.services.runtime.store.database import Database
+from orestat.services.runtime.store.lineage import Step
 from orestat.services.runtime.store.tables import Collection
 from orestat.services.specs.base import filled
 
@@ -50,6 +51,15 @@ class Catalog:
 
     def block_model(self, id: UUID, field: Path = "block_model") -> Table:
         return self.table("block_model", id, field)
+
+    def lineage(self, table: Table) -> list[Step]:
+        """The uploads and jobs behind it, oldest first."""
+        with self._database.reading() as tx:
+            return lineage.of(tx, table.id)
+
+    def aside(self) -> "Catalog":
+        """For what a job looks at if it is still there, and does not count among its inputs."""
+        return Catalog(self._database)
 
     def empty_dataset(self, length_unit: str, *, is_2d: bool) -> Table:
         """What stands in for the samples of a job that has none."""

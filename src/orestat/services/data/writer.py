@@ -40,6 +40,8 @@ class NewTable:
     meanings: Mapping[str, Meaning] = field(default_factory=dict)
     """Of those, where their names do not tell."""
     attachments: Mapping[str, Series] = field(default_factory=dict)
+    settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """For some of the columns that were `made`, further settings, which no part needed."""
 
     @property
     def reference(self) -> dict[str, UUID]:
@@ -51,11 +53,16 @@ class NewTable:
         meanings = {**self.meanings, name: Meaning(name, "code", "point")}
         return replace(self, values={**self.values, name: Series(values)}, meanings=meanings)
 
+    def with_settings(self, name: str, more: Mapping[str, Any]) -> Self:
+        return replace(self, settings={**self.settings, name: more}) if more else self
+
     def store(self, tx: Transaction, job_id: UUID) -> None:
         made = {name: column_store.draft_id(job_id, name) for name in self.made}
         if self.parent is None:
             column_store.place(tx, list(made.values()))
         column_store.seal(tx, list(made.values()), self.heading.rows)
+        for name, more in self.settings.items():
+            column_store.add_settings(tx, made[name], more)
         meanings = {
             name: self.meanings.get(name) or meaning_by_name(name, series, self.heading)
             for name, series in self.values.items()

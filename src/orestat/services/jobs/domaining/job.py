@@ -23,10 +23,11 @@ from orestat.services.jobs.domaining.coder import Coded, Coder
 from orestat.services.jobs.domaining.dividing import Divider, Pieces, check_divisions
 from orestat.services.jobs.domaining.meshes import BySolids, BySurfaces
 from orestat.services.jobs.domaining.nearest import ByNearest
-from orestat.services.jobs.domaining.result import DomainingResult
+from orestat.services.jobs.domaining.result import DomainingResult, DomainingSummary
 from orestat.services.jobs.domaining.spec import DomainingSpec
 from orestat.services.jobs.domaining.summary import CodingTally, summarize, tally, tally_pieces
 from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan, of_type
+from orestat.services.modeling.contents.solids import SolidVolume, solid_settings
 from orestat.services.modeling.division import divide
 from orestat.services.modeling.targets import Target, open_target, stored_target
 from orestat.services.runtime.costs import expect
@@ -35,6 +36,7 @@ from orestat.services.runtime.settings import limit
 from orestat.services.runtime.store.columns import NewColumn
 from orestat.services.runtime.store.meanings import Meaning
 from orestat.services.specs.base import filled
+from orestat.services.specs.where import label_of
 
 _CORNERS = {f"{axis}{corner}" for axis in AXES for corner in "123"}
 """The columns of a surface."""
@@ -159,6 +161,7 @@ class Domaining(JobKind[DomainingSpec, ResolvedDomaining, Part, Tally]):
             table = job.writer.divided_table(job.name, rows)
         else:
             table = job.writer.new_table(job.name)
+        table = table.with_settings(job.writer.names[0], _solids(job.writer, summary))
         return Outcome(DomainingResult(summary=summary, **table.reference), table)
 
     def _check_rows(self, rows: int) -> None:
@@ -168,6 +171,19 @@ class Domaining(JobKind[DomainingSpec, ResolvedDomaining, Part, Tally]):
 
     def memory(self, job: ResolvedDomaining) -> int:
         return job.coder.memory()
+
+
+def _solids(writer: ColumnWriter, summary: DomainingSummary) -> dict[str, Any]:
+    """Nothing, if some rows keep the codes of other solids."""
+    if writer.target.where and writer.names[0] in writer.target.table.columns:
+        return {}
+    return solid_settings(
+        {
+            label_of(row.code): SolidVolume(row.volume, row.solid_volume)
+            for row in summary.domains
+            if row.solid_volume is not None and row.volume is not None
+        }
+    )
 
 
 def _values(job: ResolvedDomaining, coded: Coded, selected: Flags) -> dict[str, NDArray[Any]]:

@@ -27,6 +27,7 @@ from orestat.services.jobs.estimation.summary import (
 )
 from orestat.services.jobs.estimation.swaths import Swaths
 from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan, of_type
+from orestat.services.modeling.collars import with_collars
 from orestat.services.modeling.division import divide
 from orestat.services.modeling.estimation.check import (
     check_estimation,
@@ -144,6 +145,7 @@ class Estimation(
             chunks, declustered, job.estimators, job.swaths, clipped=job.clip_negative
         )
         table = job.writer.new_table(job.name)
+        table = with_collars(table, job.writer.names[0], job.estimators.inputs.samples.table)
         return Outcome(EstimationResult(summary=summary, **table.reference), table)
 
     def memory(self, job: ResolvedEstimation) -> int:

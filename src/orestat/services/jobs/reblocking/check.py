@@ -18,6 +18,7 @@ from orestat.services.data.wildcards import expand_columns
 from orestat.services.data.writer import ColumnWriter
 from orestat.services.errors import Invalid, listed, quoted
 from orestat.services.jobs.reblocking.spec import ReblockingSpec
+from orestat.services.modeling.contents.solids import solid_settings, solid_volumes
 from orestat.services.modeling.targets import Target, stored_target
 from orestat.services.runtime.notices import counted, warn
 from orestat.services.runtime.settings import Settings
@@ -159,7 +160,9 @@ def reblocking_writer(spec: ReblockingSpec, source: Table, target: Selection) ->
         if name in spec.codes:
             meaning = replace(meaning, role="code")
         dtype = old.dtype if old.text or np.dtype(old.dtype).kind == "f" else np.float64
-        return NewColumn(prefix + name, meaning, dtype, source.labels(name), old.usage)
+        solids = solid_settings(solid_volumes(source, name)) if old.text and grid else {}
+        labels = source.labels(name)
+        return NewColumn(prefix + name, meaning, dtype, labels, old.usage, solids or None)
 
     share = NewColumn(prefix + FILLED, Meaning(FILLED, "fraction", target.table.geometry.support))
     writer = ColumnWriter(target, [*map(carried, spec.columns), share])

@@ -20,6 +20,7 @@ from orestat.services.jobs.simulation.outputs import Outputs
 from orestat.services.jobs.simulation.result import SimulationResult
 from orestat.services.jobs.simulation.spec import SimulationSpec
 from orestat.services.jobs.simulation.summary import BatchTally, Monitor
+from orestat.services.modeling.collars import with_collars
 from orestat.services.modeling.simulation.budget import Budget
 from orestat.services.modeling.simulation.check import check_simulation
 from orestat.services.modeling.simulation.complete import complete_simulation
@@ -143,6 +144,7 @@ class Simulation(JobKind[SimulationSpec, ResolvedSimulation, Draw | Describe, Pa
         warn_of_omissions(zoning, over_domains(events.values()), job.inputs.target.noun)
         warn_of_disagreements(summary, zoning.zones)
         table = job.outputs.writer.new_table(job.name)
+        table = with_collars(table, job.outputs.realizations[0], job.inputs.samples.table)
         return Outcome(SimulationResult(summary=summary, **table.reference), table)
 
     def memory(self, job: ResolvedSimulation) -> int:

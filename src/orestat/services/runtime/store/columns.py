@@ -212,6 +212,12 @@ def settings(tx: Transaction, column: Column) -> dict[str, Any] | None:
     return found
 
 
+def add_settings(tx: Transaction, id: UUID, more: Mapping[str, Any]) -> None:
+    """To a column that a job is still making."""
+    own = tx.scalar(sa.select(columns.c.settings).where(columns.c.id == id)) or {}
+    tx.execute(columns.update().where(columns.c.id == id).values(settings={**own, **more}))
+
+
 def read(tx: Transaction, column: Column, start: int, stop: int) -> NDArray[Any]:
     """Rows `start` to `stop`. Chunks are uncompressed, so Postgres reads only those bytes."""
     values, filled = np.empty(stop - start, column.dtype), 0
