@@ -9,7 +9,7 @@ from pydantic import BeforeValidator
 from orestat.api.downloads import BINARY, stream
 from orestat.api.parameters import Id, Service
 from orestat.api.problems import problems
-from orestat.services.reporting import documents
+from orestat.services.reporting import documents, workbook
 from orestat.services.specs.base import Name
 from orestat.services.transfer.downloads import Download
 
@@ -20,8 +20,9 @@ _COMMAS = BeforeValidator(lambda given: [id for ids in given for id in str(ids).
 _INERT = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def _answers(media_type: str, description: str) -> dict[str, Any]:
-    success = {200: {"description": description, "content": {media_type: BINARY}}}
+def _answers(media_type: str, description: str, *also: str) -> dict[str, Any]:
+    content = dict.fromkeys((media_type, *also), BINARY)
+    success = {200: {"description": description, "content": content}}
     return {"response_class": Response, "responses": problems(404, 409) | success}
 
 
@@ -53,6 +54,16 @@ def get_report(id: Id, backend: Service) -> Response:
 def get_findings(id: Id, backend: Service) -> documents.Findings:
     """The report's findings and tables, without its figures."""
     return documents.findings(backend, id)
+
+
+# Generators of clients know no workbooks, and would leave the route out.
+_WORKBOOK = _answers(workbook.MEDIA_TYPE, "A sheet for each table.", "application/octet-stream")
+
+
+@router.get("/jobs/{id}/tables.xlsx", **_WORKBOOK)
+def get_workbook(id: Id, backend: Service) -> Response:
+    """The tables of a job's report as an Excel workbook, with its findings and warnings."""
+    return stream(documents.job_workbook(backend, id))
 
 
 def _ids(description: str, least: int = 0) -> Any:

@@ -16,13 +16,15 @@ from orestat.services.data.catalog import Catalog
 from orestat.services.errors import Conflict, NotFound, quoted, suggest
 from orestat.services.jobs import read_job
 from orestat.services.modeling.results import Result
+from orestat.services.reporting import workbook
 from orestat.services.reporting.figures.marks import Chart
-from orestat.services.reporting.figures.words import number, plain
+from orestat.services.reporting.figures.words import number, plain, rounded
 from orestat.services.reporting.kind import Figure, Report, Sheet
 from orestat.services.runtime import memory
 from orestat.services.runtime.backend import Backend
 from orestat.services.runtime.store import jobs as job_store
 from orestat.services.runtime.store.jobs import Job
+from orestat.services.specs.base import filled
 from orestat.services.transfer.downloads import Download
 
 PictureFormat = Literal["png", "svg"]
@@ -30,6 +32,7 @@ _MEDIA_TYPES = {"png": "image/png", "svg": "image/svg+xml"}
 _MOST_ROWS = 120
 _LEAD_FIGURES = 3
 _DRAWING_BYTES = 50e6
+_BYTES_PER_CELL = 400
 
 
 @cache
@@ -79,12 +82,37 @@ class Findings(Result):
     findings: list[str]
     """Sentences for a person, the main one first. Their wording may change."""
     tables: list[Sheet]
-    """Unrounded. Programs should prefer the job's `result`, whose fields are fixed."""
+    """Unrounded, but for a resource statement's. Programs should prefer the job's `result`, whose
+    fields are fixed."""
+    opening: int = 0
+    """How many of the first tables the report shows before its findings."""
+
+
+def _opening(job: Job, report: Report[Any, Any]) -> list[Sheet]:
+    return list(report.opening(filled(job.finished_at).date()))
 
 
 def findings(backend: Backend, id: UUID) -> Findings:
-    _, report = _open(backend, id)
-    return Findings(findings=list(report.findings()), tables=[s for s in report.sheets() if s.rows])
+    return _findings(*_open(backend, id))
+
+
+def _findings(job: Job, report: Report[Any, Any]) -> Findings:
+    opening = _opening(job, report)
+    tables = [*opening, *(sheet for sheet in report.sheets() if sheet.rows)]
+    return Findings(findings=list(report.findings()), tables=tables, opening=len(opening))
+
+
+def job_workbook(backend: Backend, id: UUID) -> Download:
+    """The findings and warnings come last, so that no table travels without them."""
+    job, report = _open(backend, id)
+    found = _findings(job, report)
+    rows = [("Finding", sentence) for sentence in found.findings]
+    rows += [("Warning", warning["detail"]) for warning in job.warnings]
+    rows += [("Job", f"{job.id}, on orestat {job.version}")]
+    sheets = [*found.tables, Sheet("Findings and warnings", ("What", "Text"), rows)]
+    memory.claim(_BYTES_PER_CELL * sum(len(sheet.rows) * len(sheet.header) for sheet in sheets))
+    name = f"{job.name or report.title}.xlsx"
+    return Download(name, workbook.MEDIA_TYPE, iter([workbook.write_workbook(sheets)]))
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,6 +120,7 @@ class _Chapter:
     job: Job
     report: Report[Any, Any]
     name: str
+    opening: list[Sheet]
     findings: list[str]
     pictures: list[tuple[str, str | None]]
     """The caption and the data URL of each figure; None if what it shows has been deleted."""
@@ -109,7 +138,7 @@ def _chapter(backend: Backend, id: UUID, field: str) -> _Chapter:
 
     pictures = [(figure.caption, picture(figure)) for figure in report.figures().values()]
     name = job.name or report.title
-    return _Chapter(job, report, name, list(report.findings()), pictures)
+    return _Chapter(job, report, name, _opening(job, report), list(report.findings()), pictures)
 
 
 def _spelled(spec: Mapping[str, Any]) -> str:
@@ -127,7 +156,7 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= {"number": number, "plain": plain, "spelled": _spelled}
+    templates.filters |= {"number": number, "plain": plain, "rounded": rounded, "spelled": _spelled}
     templates.globals |= {"version": __version__, "most_rows": _MOST_ROWS}
     return templates
 

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -34,6 +35,14 @@ class Sheet:
     """The name of each column, with its unit."""
     rows: Sequence[Sequence[str | int | float | None]]
     """Null is a missing value."""
+    caution: str = ""
+    """To be read before it."""
+    notes: Sequence[str] = ()
+    """To be read after it."""
+    digits: int | None = None
+    """To how many significant ones a page rounds it. Null shows four, and large numbers in full."""
+    totals: Sequence[int] = ()
+    """The positions of the rows that add up others."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,6 +71,10 @@ class Report(ABC, Generic[S, R]):
     @abstractmethod
     def findings(self) -> Iterator[str]:
         """In plain words, the main one first."""
+
+    def opening(self, made: date) -> Iterable[Sheet]:
+        """Tables that are the point of the job, and come before all else. It ended on `made`."""
+        return ()
 
     def sheets(self) -> Iterable[Sheet]:
         return ()

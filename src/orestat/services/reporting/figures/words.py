@@ -21,6 +21,11 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{value + 0.0:#.{digits}g}".rstrip(".").replace("-", "−") if value else "0"
 
 
+def rounded(value: float | None, digits: int | None) -> float | None:
+    """To so many significant digits, if any are given."""
+    return float(f"{value:.{digits}g}") if value and digits else value
+
+
 def percent(fraction: float | None) -> str:
     if fraction is None:
         return "–"
