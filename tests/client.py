@@ -111,6 +111,9 @@ class Api(httpx.Client):
         assert job["status"] == "succeeded", job["error"]
         return job
 
+    def findings(self, job):
+        return ok(self.get(f"/v1/jobs/{job['id']}/findings"))
+
     def refuse(self, spec, status=422):
         return refused(self.post("/v1/jobs", json=spec), status)
 

@@ -40,6 +40,14 @@ def test_a_statement_leads_with_the_ore_and_its_range(api):
         "byproducts": {"au": {"unit": "g/t", "price": 9}},
     }
     said = findings(api, spec, ["grade_tonnage", "groups", "cash_flow"])
+    assert "indicated blocks hold 2.00 million tonnes (P10 2.00 million, P90 2.00 million)" in said
+    assert "3.00 million" not in said and "None" not in said
+    columns["zone"] = ["A", columns.pop("category")[1]]
+    unclassified = {
+        "block_model": upload_model(api, (100,) * 3, (2, 1, 1), **columns),
+        "by": "zone",
+    }
+    said = findings(api, spec | unclassified, ["grade_tonnage", "groups", "cash_flow"])
     assert "3.00 million tonnes (P10 2.20 million, P90 3.80 million) at 1.33 % equivalent" in said
     assert "is unlabeled" in said and "None" not in said
     barren = spec | {"grade": "au", "byproducts": [], "cutoffs": [1]}

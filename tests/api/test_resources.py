@@ -4,7 +4,7 @@ from pytest import approx
 
 from tests.cases import box, estimation, model, scattered
 from tests.client import warnings
-from tests.twins.resources import COPPER, copper_profit, present_value, upload_model
+from tests.twins.resources import COPPER, copper_profit, present_value, resources, upload_model
 
 GOLD = {"grade": "au", "unit": "g/t", "price": 1620, "price_unit": "oz", "selling_cost": 8}
 OUNCE = 31.1034768
@@ -23,11 +23,6 @@ def deposit(api):
     columns = {"cu": CU, "au": AU, "sg": SG, "share": SHARE, "category": CATEGORY, "rock": ROCK}
     columns |= {f"cu_r{n}": values for n, values in enumerate(SIMULATED, 1)} | {"cu_ratio": SG}
     return upload_model(api, (10, 20, 5), (5, 4, 3), **columns)
-
-
-def resources(block_model, **fields):
-    spec = {"kind": "resources", "block_model": block_model, "grade": "cu", "unit": "percent"}
-    return spec | {"density": 2.7} | fields
 
 
 def test_the_published_cutoff_revenue_and_cost(api):

@@ -79,3 +79,20 @@ def smoothed(codes, reach):
                 votes = Counter(at_faces(out, index))
                 out[index] = max(votes, key=lambda code: (votes[code], code))
     return out
+
+
+def resources(block_model, **fields):
+    spec = {"kind": "resources", "block_model": block_model, "grade": "cu", "unit": "percent"}
+    return spec | {"density": 2.7} | fields
+
+
+def present_value_with_waste(benches, tonnes_per_year, rate):
+    """Of (ore tonnes, profit) benches. One without ore is paid for just before the next ore is
+    mined, or else just after the last."""
+    value, mined, total = 0.0, 0.0, sum(tonnes for tonnes, _ in benches)
+    for tonnes, profit in benches:
+        if not tonnes:
+            year = mined // tonnes_per_year + 1 if mined < total else -(-total // tonnes_per_year)
+            value += profit / (1 + rate) ** max(year, 1)
+        mined += tonnes
+    return value + present_value(benches, tonnes_per_year, rate)

@@ -14,6 +14,7 @@ from tests.cases import estimation, scattered, simulation, slow_job
 from tests.client import Api, columns, ok, shared
 from tests.holes import babbitt, table
 from tests.service import orestat, serving
+from tests.twins.resources import resources, upload_model
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -224,6 +225,15 @@ def test_an_estimate_that_a_cluster_biases_says_so(user, api):
     method = {"type": "inverse_distance", "power": 0.1}
     job = api.run(estimation(dataset, {"grid": {"size": [10, 10]}}) | {"method": method})
     user.open(f"/#/jobs/{job['id']}").sees("% above the nearest-neighbor mean")
+
+
+def test_a_statement_shows_its_table_and_saves_a_workbook(user, api):
+    columns = {"cu": [1.234, 2], "category": ["measured", "inferred"]}
+    job = api.run(resources(upload_model(api, (100,) * 3, (2, 1, 1), **columns), name="<b>Ore"))
+    user.open(f"/#/jobs/{job['id']}")
+    user.sees("No pit or stopes", "Measured and indicated2.701.2333.3", "The density is 2.7")
+    name, content = user.saves("Save the tables")
+    assert name == "_b_Ore.xlsx" and content.startswith(b"PK")
 
 
 def test_a_calculation_runs_from_its_example_and_points_at_a_mistake(user, api):

@@ -47,7 +47,8 @@ class Product:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Economics:
-    """The methods take some ore as its `tonnes` and its `content`: the sum of tonnes x grade."""
+    """The methods take some ore as its `tonnes` and its `content`: the sum of tonnes x grade.
+    `waste` is the tonnes that are mined with it, and not processed."""
 
     product: Product
     mining_cost: float
@@ -79,16 +80,16 @@ class Economics:
     def revenue(self, content: Amount) -> Amount:
         return content * (self.product.recovered * self.product.price)
 
-    def cost(self, tonnes: Amount, content: Amount) -> Amount:
+    def cost(self, tonnes: Amount, content: Amount, waste: Amount | float = 0.0) -> Amount:
         charges = content * (self.product.recovered * self.product.charges)
-        return tonnes * self.ore_cost + charges + self.capital_cost
+        return tonnes * self.ore_cost + waste * self.mining_cost + charges + self.capital_cost
 
-    def profit(self, tonnes: Amount, content: Amount) -> Amount:
-        return self.revenue(content) - self.cost(tonnes, content)
+    def profit(self, tonnes: Amount, content: Amount, waste: Amount | float = 0.0) -> Amount:
+        return self.revenue(content) - self.cost(tonnes, content, waste)
 
-    def margin(self, tonnes: Amount, content: Amount) -> Amount:
+    def margin(self, tonnes: Amount, content: Amount, waste: Amount | float = 0.0) -> Amount:
         """The profit before the capital cost, which adds up over parts of the ore."""
-        return content * self.product.net_value - tonnes * self.ore_cost
+        return content * self.product.net_value - tonnes * self.ore_cost - waste * self.mining_cost
 
     def equivalence(self, byproduct: Product) -> float:
         """The grade of the main product that is worth as much as a grade of 1 of the byproduct."""
@@ -99,11 +100,16 @@ def yearly(tonnes: Floats, amounts: Floats, tonnes_per_year: float) -> Floats:
     """How much of `amounts` falls in each year, as benches of so many `tonnes` are mined in order.
 
     A bench is mined evenly, so a year that takes a third of its tonnes gets a third of its amount.
+    The amount of a bench without tonnes falls in the year of the next tonne, or else in the last.
     """
     mined, gained = (np.append(0, np.cumsum(a[tonnes > 0])) for a in (tonnes, amounts))
     years = math.ceil(mined[-1] / tonnes_per_year * (1 - 1e-12))
     ends = np.append(np.arange(years) * tonnes_per_year, mined[-1])
     by_year: Floats = np.diff(np.interp(ends, mined, gained))
+    if (is_barren := (tonnes <= 0) & (amounts != 0)).any():
+        by_year = by_year if years else np.zeros(1)
+        due = np.floor(np.cumsum(tonnes)[is_barren] / tonnes_per_year * (1 + 1e-12))
+        np.add.at(by_year, np.minimum(due, len(by_year) - 1).astype(np.int64), amounts[is_barren])
     return by_year
 
 

@@ -28,6 +28,8 @@ def _by_grade(value: Any) -> Any:
     return as_list(value) or []
 
 
+RockDensity = Annotated[float, Field(strict=True, gt=0), AfterValidator(_of_rock)]
+
 if TYPE_CHECKING:
     Density = float | str
     Thickness = float | str
@@ -35,7 +37,7 @@ if TYPE_CHECKING:
 else:
     _EXPECTED = "a number, or the name of a column"
     _Positive = Annotated[float, Field(strict=True, gt=0)]
-    Density = either(_EXPECTED, number=Annotated[_Positive, AfterValidator(_of_rock)], text=Name)
+    Density = either(_EXPECTED, number=RockDensity, text=Name)
     Thickness = either(_EXPECTED, number=Length, text=Name)
     Fraction = either(_EXPECTED, number=Annotated[_Positive, Field(le=1)], text=Name)
 
@@ -67,11 +69,12 @@ class ContentsSpec(Spec):
     """The height of the blocks of a 2-D model, which needs it, in its length unit: a number, or a
     column. No default."""
     fraction: Fraction | None = None
-    """The share of each block that counts, from 0 to 1: a column, or a number. Default: all, or
-    in a reblocked model its column `filled`."""
+    """The share of each block that counts, from 0 to 1: a column, or a number. Default: all; in
+    a reblocked model its column `filled`; and inside a pit or stopes, what they counted."""
     where: Where = {}
     """Count only the blocks that meet every condition."""
     byproducts: Byproducts = []
     """Further metals, with `economics`. Every grade, cutoff and metal is then an equivalent."""
     topography: TableId | None = None
-    """The id of a surface. Only the rock below it counts. Default: every block is all rock."""
+    """The id of a surface. Only the rock below it counts. Default: that of the pit or the stopes
+    to which the blocks are confined, or else every block is all rock."""

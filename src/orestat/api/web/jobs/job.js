@@ -11,6 +11,7 @@ import { isActive, jobName, statusBadge } from "../shell/sidebar.js";
 import { downloadCard, pathOf } from "../tables/parts.js";
 import { openEditor } from "./editor.js";
 import { figureCard } from "./figures.js";
+import { opening } from "./opening.js";
 import { progress } from "./progress.js";
 import { headline, resultCard } from "./result.js";
 
@@ -47,7 +48,7 @@ function describe(job, signal, running) {
     running,
     job.error && problem(new Error(job.error.detail)),
     job.status === "cancelled" && element("p.advice", "It was cancelled, and made nothing."),
-    succeeded && headline(job),
+    succeeded && [headline(job), job.result.basis && later(() => opening(job, signal))],
     warningCard(job.warnings),
     succeeded && [later(() => products(job, signal)), figureCard(job, signal), resultCard(job)],
     folded("Spec, with every default filled in", specText),
@@ -59,7 +60,9 @@ function reportActions(job, outlet) {
   const link = { href: `web/report.html#${job.id}`, target: "_blank", rel: "opener" };
   const download = () => save(`v1/jobs/${job.id}/report`, { name: `${jobName(job)}.html` });
   const keep = button("Save the report", () => act(keep, outlet, download));
-  return [element("a.button.primary", link, "Open the report"), keep];
+  const workbook = () => save(`v1/jobs/${job.id}/tables.xlsx`);
+  const tables = button("Save the tables", () => act(tables, outlet, workbook));
+  return [element("a.button.primary", link, "Open the report"), keep, tables];
 }
 
 /** The block model or the dataset that the job made, and any mesh beside it. */

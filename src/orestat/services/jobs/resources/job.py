@@ -6,16 +6,30 @@ from typing import Any
 
 import numpy as np
 
+from orestat.core.arrays import Floats
 from orestat.core.progress import ReportProgress
 from orestat.core.resources.tonnage import CONTENT, TONNES
+from orestat.services.data.conditions import columns_read
 from orestat.services.data.geometry import Span
-from orestat.services.errors import Invalid
+from orestat.services.errors import Invalid, quoted
 from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan
+from orestat.services.jobs.resources.air import Sky, columns_of_rock, find_collars, warn_of_air
+from orestat.services.jobs.resources.basis import basis_of, design_cutoff, outline_of, stated_cutoff
 from orestat.services.jobs.resources.check import check_resources
+from orestat.services.jobs.resources.history import History
+from orestat.services.jobs.resources.repeats import repeat_warnings
 from orestat.services.jobs.resources.result import ResourcesResult, ResourcesSummary, Units
-from orestat.services.jobs.resources.spec import ResourcesSpec, ScheduleSpec
+from orestat.services.jobs.resources.solids import Coding, find_codings, warn_of_lost_codings
+from orestat.services.jobs.resources.spec import ResourcesSpec
 from orestat.services.jobs.resources.statement import Statement, metal_unit
-from orestat.services.jobs.resources.totals import GAPS, MOST_SUMS, TonnageCalculator, TonnageTotals
+from orestat.services.jobs.resources.totals import (
+    GAPS,
+    MOST_SUMS,
+    Request,
+    TonnageCalculator,
+    TonnageTotals,
+)
+from orestat.services.modeling.collars import Collars
 from orestat.services.modeling.contents.check import is_pattern
 from orestat.services.modeling.division import divide
 from orestat.services.runtime.costs import expect
@@ -30,14 +44,20 @@ _WARNINGS = {
     "beyond_topography": "The topography does not reach over {}, which counted as all rock.",
     "negative_grades": "The grade is negative in {}, which a cutoff of 0 leaves out.",
     "byproduct_missing": "A byproduct has no grade in {}, and was taken as 0.",
+    "grade_missing": "One of grades is missing in {}, and was taken as 0.",
+    "waste_density_assumed": "The rock of {} has no density, and was mined at the model's mean.",
+    "ore_left_out": "where leaves out {} of ore that must be mined all the same. They earn nothing"
+    " here, so the profit is lower than that of the whole. For its parts, use by.",
 }
 
 
 @dataclass(frozen=True, kw_only=True)
 class ResolvedResources:
+    spec: ResourcesSpec
     calculator: TonnageCalculator
     statement: Statement
-    schedule: ScheduleSpec | None
+    history: History
+    codings: list[Coding]
     units: Units
 
 
@@ -46,12 +66,15 @@ class AddUp:
     span: Span
     curve: list[float]
     """The cutoffs of the curve."""
+    collars: Collars | None = None
+    """They are found once, since their samples may be deleted while the job runs."""
 
 
 @dataclass(frozen=True, slots=True)
 class PartTotals:
     totals: TonnageTotals
     curve: list[float]
+    collars: Collars | None = None
 
 
 class Resources(JobKind[ResourcesSpec, ResolvedResources, AddUp, PartTotals]):
@@ -62,11 +85,23 @@ class Resources(JobKind[ResourcesSpec, ResolvedResources, AddUp, PartTotals]):
         spec = check_resources(spec, self.catalog)
         calculator, cutoffs = TonnageCalculator.of(spec, self.catalog), spec.cutoffs
         if cutoffs is None:
-            economic = [calculator.economics.cutoff] if calculator.economics else []
-            cutoffs = sorted({*calculator.round_cutoffs(14), *economic})
+            economic = design_cutoff(spec, calculator)
+            cutoffs = sorted({*calculator.round_cutoffs(14), economic or 0.0})
         calculator.check_size(calculator.grouping.expected(), len(cutoffs))
         expect(seconds=model.rows * _seconds_per_block(calculator))
         return spec.replace(cutoffs=cutoffs)
+
+    def _history(self, spec: ResourcesSpec, calculator: TonnageCalculator) -> History:
+        contents, model = calculator.contents, calculator.blocks.table
+        names = [
+            *(columns[0] for columns in (*contents.columns, *calculator.others)),
+            *(spec.density, spec.thickness, spec.fraction, contents.fraction, spec.category),
+            *(spec.by or ()),
+            *columns_read(spec.where, model),
+            *columns_read(calculator.mineable, model),
+        ]
+        used = [name for name in names if isinstance(name, str)]
+        return History.of(self.catalog.lineage(model), model, used)
 
     def resolve(self, spec: ResourcesSpec) -> ResolvedResources:
         model = self.catalog.block_model(spec.block_model)
@@ -74,6 +109,7 @@ class Resources(JobKind[ResourcesSpec, ResolvedResources, AddUp, PartTotals]):
         statement = Statement(
             unit=spec.unit,
             constituents=dict(products) if spec.byproducts else {},
+            grades=dict(spec.grades),
             cutoffs=filled(spec.cutoffs),
             by=filled(spec.by),
             is_ranged=is_pattern(model, spec.grade),
@@ -87,8 +123,14 @@ class Resources(JobKind[ResourcesSpec, ResolvedResources, AddUp, PartTotals]):
             price=spec.economics and spec.economics.price_unit,
         )
         calculator = TonnageCalculator.of(spec, self.catalog)
+        history = self._history(spec, calculator)
         return ResolvedResources(
-            calculator=calculator, statement=statement, schedule=spec.schedule, units=units
+            spec=spec,
+            calculator=calculator,
+            statement=statement,
+            history=history,
+            codings=find_codings(history, model),
+            units=units,
         )
 
     def plan(self, job: ResolvedResources) -> Plan[AddUp]:
@@ -96,32 +138,43 @@ class Resources(JobKind[ResourcesSpec, ResolvedResources, AddUp, PartTotals]):
         curve = calculator.round_cutoffs(56)
         sums = calculator.check_size(calculator.grouping.expected(), len(job.statement.cutoffs))
         sums += (
-            (len(curve) + calculator.benches)
+            ((len(curve) + len(job.statement.cutoffs)) * calculator.categories + calculator.benches)
             * calculator.realizations
             * (CONTENT + calculator.metals)
         )
         # The last step holds every part's sums, so their number must not grow with the model.
         seconds = _seconds_per_block(calculator)
         count = min(len(divide(model.rows, seconds)), _MOST_PARTS, max(MOST_SUMS // 2 // sums, 1))
-        return Plan([AddUp(span, curve) for span in model.span.split(count)])
+        grade, collars = calculator.contents.columns[0][0], None
+        if job.spec.thickness is None:  # or else the blocks have no true elevation
+            collars = find_collars(job.history, model, grade, self.catalog)
+        return Plan([AddUp(span, curve, collars) for span in model.span.split(count)])
 
     def run_part(
         self, job: ResolvedResources, part: AddUp, report_progress: ReportProgress
     ) -> Output[PartTotals]:
-        totals = job.calculator.add_up(
-            part.span, job.statement.cutoffs, part.curve, report_progress
+        model = job.calculator.blocks.table
+        rock_columns = columns_of_rock(job.history, model)
+        request = Request(
+            cutoffs=job.statement.cutoffs,
+            stated=stated_cutoff(job.spec, job.calculator),
+            curve=part.curve,
+            codings=job.codings,
+            sky=Sky(part.collars, model, rock_columns) if part.collars else None,
         )
-        return Output(PartTotals(totals, part.curve))
+        totals = job.calculator.add_up(part.span, request, report_progress)
+        return Output(PartTotals(totals, part.curve, part.collars))
 
     def finish(self, job: ResolvedResources, tallies: Sequence[PartTotals]) -> Outcome:
         calculator, statement, totals = job.calculator, job.statement, TonnageTotals()
         for tally in tallies:
             totals.add(tally.totals)
         if totals.not_selected == calculator.blocks.table.rows:
+            if job.spec.topography and not (job.spec.where or job.spec.fraction):
+                raise Invalid("Every block lies above it. Check its elevations.", "topography")
             field = "where" if calculator.blocks.where else "fraction"
             raise Invalid("This leaves out every block. Widen the selection.", field)
-        _warn_of_gaps(totals)
-        totals.flagged.warn_of_all(_WARNINGS, "block")
+        _warn_of_blocks(job, totals, tallies[0].collars)
         groups = dict(sorted(totals.groups, key=lambda group: calculator.grouping.rank(group[0])))
         nothing = np.zeros(
             (calculator.realizations, len(statement.cutoffs), CONTENT + calculator.metals)
@@ -130,7 +183,11 @@ class Resources(JobKind[ResourcesSpec, ResolvedResources, AddUp, PartTotals]):
             "units": job.units,
             "rows": statement.rows(groups),
             "totals": statement.table(statement.cutoffs, sum(groups.values(), nothing)),
-            "curve": statement.table(tallies[0].curve, totals.whole["curve"]),
+            "curve": statement.table(tallies[0].curve, totals.whole["curve"].sum(axis=0)),
+            "constraint": outline_of(job.spec, calculator, totals),
+            "diluted": _diluted(job, totals) if calculator.shape == "stopes" else [],
+            "solids": [row for c in job.codings for row in c.rows(totals.solids[c.column])],
+            "basis": basis_of(job.spec, calculator, totals, self.catalog),
             "equivalents": calculator.contents.equivalents,
             "summary": ResourcesSummary(
                 counted=totals.counted,
@@ -141,7 +198,44 @@ class Resources(JobKind[ResourcesSpec, ResolvedResources, AddUp, PartTotals]):
                 missing_share=totals.gaps / max(totals.values, 1),
             ),
         }
-        return Outcome(ResourcesResult.model_validate(fields | _money(job, totals)))
+        if calculator.category:
+            drawn = "measured_and_indicated", "inferred"
+            fields |= {
+                "statement": statement.by_category(statement.cutoffs, totals.whole["statement"]),
+                "statement_curve": statement.by_category(
+                    tallies[0].curve, totals.whole["curve"], drawn
+                ),
+            }
+        fields |= _money(job, totals)
+        repeat_warnings(job.history, calculator.blocks)
+        return Outcome(ResourcesResult.model_validate(fields))
+
+
+def _warn_of_blocks(job: ResolvedResources, totals: TonnageTotals, collars: Collars | None) -> None:
+    contents, model = job.calculator.contents, job.calculator.blocks.table
+    _warn_of_gaps(totals)
+    for coding in job.codings:
+        coding.warn(totals.solids[coding.column], contents.fraction, model.length_unit)
+    warn_of_lost_codings(job.history, model)
+    if collars and totals.whole["air"][0]:
+        warn_of_air(totals.flagged, collars, *totals.whole["air"])
+    if contents.fraction_excludes_air:
+        detail = f"{quoted(contents.fraction)} stops at the ground already"
+        warn("fraction_excludes_air", f"{detail}, so the air was not taken off it again.")
+    totals.flagged.warn_of_all(_WARNINGS, "block")
+
+
+def _as_mined(sums: Floats, mined: Floats) -> Floats:
+    """The same metal, in all the volume and tonnes that are mined for it."""
+    diluted = sums.copy()
+    diluted[..., :CONTENT] = mined
+    return diluted
+
+
+def _diluted(job: ResolvedResources, totals: TonnageTotals) -> list[dict[str, Any]]:
+    sums = _as_mined(totals.whole["diluted"], totals.whole["mined"].sum(axis=1)[:, None, None])
+    rows = job.statement.by_category([0.0], sums) if job.calculator.category else []
+    return [*rows, job.statement.tonnage(0.0, sums.sum(axis=0)[:, 0]) | {"category": "all"}]
 
 
 def _warn_of_gaps(totals: TonnageTotals) -> None:
@@ -156,16 +250,22 @@ def _warn_of_gaps(totals: TonnageTotals) -> None:
 def _money(job: ResolvedResources, totals: TonnageTotals) -> dict[str, Any]:
     if (economics := job.calculator.economics) is None:
         return {"economics": None, "schedule": None}
-    ore = totals.whole["ore"]
+    ore, planned, rock = totals.whole["ore"], totals.whole["planned"], None
     if not ore[:, :, TONNES].any():
         detail = (
             f"No mineable block reaches the economic cutoff of {economics.cutoff:.4g}"
             f" {job.units.grade}. Check unit, economics.price_unit and mineable."
         )
         warn("no_ore", detail)
+    if job.calculator.shape == "pit":
+        rock = totals.whole["mined"].sum(axis=0)[:, TONNES]
+    elif job.calculator.shape == "stopes":
+        mined = totals.whole["mined"].sum(axis=0)
+        ore, planned = _as_mined(ore, mined), _as_mined(planned, mined.sum(axis=0))
+    schedule = job.spec.schedule
     return {
-        "economics": job.statement.valuation(economics, ore, totals.whole["planned"]),
-        "schedule": job.schedule and job.statement.schedule(job.schedule, economics, ore),
+        "economics": job.statement.valuation(economics, ore, planned, rock),
+        "schedule": schedule and job.statement.schedule(schedule, economics, ore, rock),
     }
 
 

@@ -1,6 +1,6 @@
 """What a `resources` job answers."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -19,6 +19,9 @@ def _ranged(base: type[Result], *figures: str) -> Any:
         for name in figures
         for percent in PERCENTILES
     }
+    for percent in PERCENTILES if "metal" in figures else ():
+        about = f"For each of `metals`, the amount that {percent} % are below."
+        fields[f"metals_p{percent}"] = dict[str, float], Field({}, description=about)
     about = f"{base.__doc__} These are means over the realizations, followed by percentiles."
     return extended(base, f"Ranged{base.__name__}", about, **fields)
 
@@ -64,6 +67,17 @@ class Tonnage(Result):
     """In tonnes, or in troy ounces if the grade is in g/t."""
     constituents: dict[str, Constituent] = {}
     """With byproducts, each metal under the name of its grade."""
+    grades: dict[str, float | None] = {}
+    """The mean of each of the spec's `grades`, in its own unit."""
+    metals: dict[str, float] = {}
+    """The metal of each of those and of each constituent: tonnes, or troy ounces for g/t."""
+
+
+class StatementRow(Tonnage):
+    """The blocks of a category at or above a cutoff."""
+
+    category: Literal["measured", "indicated", "measured_and_indicated", "inferred", "all"]
+    """`all` is only in `diluted`."""
 
 
 class ResourceRow(Tonnage):
@@ -77,14 +91,18 @@ class ResourceRow(Tonnage):
 
 
 class Valuation(Tonnage):
-    """The mineable blocks at or above the economic cutoff."""
+    """The mineable blocks at or above the economic cutoff; in stopes, all that is mined."""
 
     revenue: float
     """The recovered metal at its full price."""
     cost: float
-    """Mining, processing, selling, refining and capital."""
+    """Mining, processing, selling, refining and capital. In a pit, the waste is mined too."""
     profit: float
-    """Revenue less cost, not discounted."""
+    """Revenue less cost, not discounted. Without a `constraint` it is only a margin on the ore."""
+    waste_tonnes: float | None = None
+    """In a pit, all of its rock but this ore. Null elsewhere."""
+    strip_ratio: float | None = None
+    """Tonnes of waste for each tonne of ore."""
 
 
 class ValuationAtRisk(Valuation):
@@ -108,9 +126,11 @@ class Year(Result, title="MiningYear"):
     grade: float
     """Its mean."""
     cash_flow: float
-    """Revenue less the costs of that ore."""
+    """Revenue less the costs of that ore, and of the waste."""
     present_value: float
     """That, discounted from the end of the year."""
+    waste_tonnes: float = 0.0
+    """Mined with the ore, in a pit."""
 
 
 class Schedule(Result, title="MinePlan"):
@@ -136,11 +156,13 @@ class ScheduleAtRisk(Schedule, title="MinePlanAtRisk"):
 if TYPE_CHECKING:
     RangedTonnage = Tonnage
     RangedRow = ResourceRow
+    RangedStatementRow = StatementRow
     RangedValuation = ValuationAtRisk
     RangedSchedule = ScheduleAtRisk
 else:
     _AMOUNTS = "volume", "tonnes", "grade", "metal"
     RangedTonnage, RangedRow = _ranged(Tonnage, *_AMOUNTS), _ranged(ResourceRow, *_AMOUNTS)
+    RangedStatementRow = _ranged(StatementRow, *_AMOUNTS)
     RangedValuation = _ranged(
         ValuationAtRisk, *_AMOUNTS, "revenue", "cost", "profit", "planned_profit"
     )
@@ -167,18 +189,94 @@ class ResourcesSummary(Result):
     has one. Tonnes and metal are too low by about as much, or more."""
 
 
+class Outline(Result, title="ResourceConstraint"):
+    """The pit or the stopes to which a statement keeps."""
+
+    type: Literal["pit", "stopes"]
+    """Which of the two."""
+    column: str
+    """The one that outlines it."""
+    description: str
+    """In words."""
+    tonnes: float
+    """All the rock that is mined in it, whatever its grade."""
+    cutoff: float | None
+    """That with which it was designed, if that is known and of the same grade."""
+    prices: str | None
+    """The prices, recoveries and costs with which it was designed, in words, if they are known."""
+
+
+class SolidRow(Result, title="SolidReconciliation"):
+    """A solid that coded the blocks, and the volume that they count for it: at any cutoff, in any
+    category, and before any pit or topography. Volumes are in the length unit cubed."""
+
+    column: str
+    """That of the codes."""
+    code: str
+    """The solid's."""
+    whole_volume: float | None
+    """Its own, if that is still known."""
+    volume: float
+    """What lies in the model, and in no solid of a higher priority."""
+    counted_volume: float
+    """That of its blocks with a grade, times `fraction`."""
+    ungraded_volume: float
+    """Likewise, of those without one."""
+    ratio: float
+    """`counted_volume` over `volume`."""
+
+
+class Basis(Result, title="StatementBasis"):
+    """What the notes under a statement need, and its spec does not say."""
+
+    cutoff: float
+    """The one of the spec's `cutoffs` at which the report states the resource."""
+    names: dict[str, str]
+    """What each column of grades is of, such as Cu."""
+    model: str
+    """The model's name when the job ran."""
+    block_size: list[float]
+    """That of the parents, if there are sub-blocks."""
+    has_subblocks: bool
+    """Whether there are."""
+    topography: str | None
+    """Its name, or the column with the share of rock that a pit or stopes left."""
+    fractions: list[float | str]
+    """All by which each block's tonnes were multiplied."""
+    share_above_collars: float | None
+    """Of the statement's tonnes at `cutoff`, where no topography says otherwise. Null if the
+    collars are unknown."""
+
+
+_Statement = list[Annotated[RangedStatementRow | StatementRow, _FULLEST_FIRST]]
+
+
 class ResourcesResult(Result):
     """A resource statement. Over realizations, each figure is their mean, and has its percentiles
     beside it, such as `tonnes_p10`: the low case."""
 
     units: Units
     """Those of every figure below."""
+    statement: _Statement = []
+    """For each cutoff: measured, indicated, their sum, and inferred. Nothing unclassified is in it,
+    and it is empty if the model is not classified."""
+    constraint: Outline | None = None
+    """Null without a pit or stopes."""
+    diluted: _Statement = []
+    """In stopes, all that is mined, with no cutoff: by category, and then `all`. Rock that has no
+    grade, or that `where` or `fraction` leaves out, counts at a grade of 0."""
+    solids: list[SolidRow] = []
+    """Those of which something is counted."""
+    basis: Basis | None = None
+    """Null for a job of the first release."""
     rows: list[Annotated[RangedRow | ResourceRow, _FULLEST_FIRST]]
     """For each cutoff in the order given, each group."""
     totals: list[Annotated[RangedTonnage | Tonnage, _FULLEST_FIRST]]
     """For each cutoff, all groups together. Percentiles do not add up, so take them from here."""
     curve: list[Annotated[RangedTonnage | Tonnage, _FULLEST_FIRST]]
     """The same at about forty cutoffs, for drawing."""
+    statement_curve: _Statement = []
+    """Likewise, for measured and indicated blocks and for inferred ones."""
     economics: Annotated[RangedValuation | Valuation | None, _FULLEST_FIRST]
     """Null without prices."""
     schedule: Annotated[RangedSchedule | Schedule | None, _FULLEST_FIRST]

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, ConfigDict, Field
 
 from orestat.services.specs.base import JobSpec, Name, Number, Spec, as_list
-from orestat.services.specs.contents import ContentsSpec
-from orestat.services.specs.economics import EconomicsSpec
+from orestat.services.specs.contents import ContentsSpec, RockDensity
+from orestat.services.specs.economics import EconomicsSpec, GradeUnit
 from orestat.services.specs.where import Where
 
 _EXAMPLE: dict[str, Any] = {
@@ -45,6 +45,19 @@ class ScheduleSpec(Spec, title="Schedule"):
     """That of the value at risk."""
 
 
+class ConstraintSpec(Spec, title="DeclaredConstraint"):
+    """A pit or stopes that were designed elsewhere, and that a column flags."""
+
+    type: Literal["pit", "stopes"]
+    """In a pit, what does not pay is waste. In stopes, everything is processed."""
+    column: Name
+    """It is 0 or missing outside. `where` selects its inside, or `fraction` names it."""
+    description: Name | None = None
+    """For the notes, such as "the 2025 shell at 4 USD/lb". Default: the column's name."""
+    waste_density: RockDensity | None = None
+    """In t/m³, of mined rock that has no density. Default, with a warning: the model's mean."""
+
+
 class ResourcesSpec(ContentsSpec, JobSpec, title="Resources"):
     """Add up the tonnes and metal of a block model above cutoffs, and value them."""
 
@@ -52,12 +65,22 @@ class ResourcesSpec(ContentsSpec, JobSpec, title="Resources"):
 
     kind: Literal["resources"]
     """Names this kind of job."""
+    grades: Annotated[dict[Name, GradeUnit], Field(max_length=20)] = {}
+    """Other grades of the same tonnes, each with its unit: columns, or `V_r*`. They decide no
+    cutoff and earn nothing."""
+    category: Name | None = None
+    """The column that says measured, indicated or inferred. Default: `category`, or the only column
+    with those words."""
+    constraint: ConstraintSpec | None = None
+    """Says that a column from elsewhere outlines a pit or stopes. Default: none, since those of
+    `pit` and `stopes` jobs are known."""
     cutoffs: Annotated[
         Annotated[list[Number], Field(min_length=1, max_length=1000)] | None,
         BeforeValidator(as_list),
     ] = None
-    """In the grade's unit. A block at a cutoff counts. Default: about ten round steps from 0, and
-    the economic cutoff."""
+    """In the grade's unit. A block at a cutoff counts. The report's table is at the one nearest
+    to the cutoff of the economics, the pit or the stopes, or else at the first. Default: that
+    cutoff, and about ten round steps from 0."""
     by: Annotated[Annotated[list[Name], Field(max_length=6)] | None, BeforeValidator(as_list)] = (
         None
     )
@@ -66,8 +89,8 @@ class ResourcesSpec(ContentsSpec, JobSpec, title="Resources"):
     economics: EconomicsSpec | None = None
     """Prices and costs, for an economic cutoff, revenue, cost and profit. Default: none."""
     mineable: Where | None = None
-    """The blocks that count in `economics`; {} is all. Default: the measured and indicated blocks
-    of a classified model, and all of another."""
+    """The blocks that count in `economics`; {} is all. Default: those of the pit or the stopes;
+    or the measured and indicated blocks of a classified model, and all of another."""
     schedule: ScheduleSpec | None = None
     """A rate of mining and of discount, with `economics`, for a net present value. Default:
     none."""

@@ -1,6 +1,7 @@
 """Checking what a spec says of its blocks' contents against the model."""
 
 import math
+from contextlib import suppress
 from typing import TypeVar
 
 from orestat.core.resources.economics import MASS_FRACTION
@@ -10,7 +11,8 @@ from orestat.services.data.names import FILLED
 from orestat.services.data.siblings import grade_column
 from orestat.services.data.table import Table
 from orestat.services.data.wildcards import realization_columns
-from orestat.services.errors import Invalid, listed, quoted
+from orestat.services.errors import Invalid, NotFound, Path, listed, quoted
+from orestat.services.modeling.contents.constraints import Constraint, find_constraint
 from orestat.services.modeling.contents.topography import check_topography
 from orestat.services.modeling.economics import with_terms
 from orestat.services.runtime.notices import warn
@@ -36,34 +38,72 @@ def check_contents(spec: S, catalog: Catalog) -> S:
     """With stored names, and with its defaults. Byproducts need `check_byproducts` too."""
     model = catalog.block_model(spec.block_model)
     spec = spec.replace(
-        grade=_grade(model, spec.grade, spec.unit, ""),
+        grade=check_grade(model, spec.grade, spec.unit, "grade", "unit"),
         where=check_where(spec.where, model, "where"),
     )
     _check_support(spec, model)
     if spec.topography:
         check_topography(catalog, spec.topography, model)
+    spec = _amounts(spec, model)
+    if constraint := find_constraint(spec, model):
+        spec = _designed_ground(_designed_fraction(spec, constraint), constraint, catalog)
     if spec.fraction is None:
         spec = spec.replace(fraction=_filled_share(spec, model))
-    return _amounts(spec, model)
+    return spec
+
+
+def _designed_fraction(spec: S, constraint: Constraint) -> S:
+    """Inside a pit or stopes, a block by default holds what it held for them."""
+    settings, owner = constraint.settings, f"the {constraint.shape}"
+    designed = settings.contents.fraction if settings and settings.contents else None
+    fractions: list[float | str | None] = (
+        [constraint.share] if constraint.share != spec.fraction else []
+    )
+    if spec.fraction in (None, constraint.share) and designed != 1:
+        fractions.append(designed)
+    if assumed := [quoted(fraction) for fraction in fractions if fraction]:
+        detail = f"Multiplied each block's tonnes by {' and by '.join(assumed)}, as {owner} did."
+        warn("fraction_assumed", f"{detail} For whole blocks, set fraction to 1.")
+    return spec.replace(fraction=spec.fraction or constraint.share or designed)
+
+
+def _designed_ground(spec: S, constraint: Constraint, catalog: Catalog) -> S:
+    settings, owner = constraint.settings, f"the {constraint.shape}"
+    if spec.topography or not settings:
+        return spec
+    detail = f"Counted only the rock below the topography of {owner}"
+    if settings.rock_fraction:
+        warn("topography_assumed", f"{detail}, which is in {quoted(settings.rock_fraction)}.")
+    elif surface := settings.contents and settings.contents.topography:
+        with suppress(NotFound):  # stopes keep below the ground, so they can do without
+            warn("topography_assumed", f"{detail}, {quoted(catalog.dataset(surface).name)}.")
+            return spec.replace(topography=surface)
+    return spec
 
 
 def check_byproducts(
     spec: ContentsSpec, model: Table, economics: EconomicsSpec
 ) -> list[ByproductSpec]:
     """With their terms, some of which follow those of the main product."""
-    byproducts = []
-    taken, count = {spec.grade}, len(grade_columns(model, spec.grade))
+    byproducts, taken = [], {spec.grade}
     for i, given in enumerate(spec.byproducts):
         field = f"byproducts.{i}"
-        if (grade := _grade(model, given.grade, given.unit, f"{field}.")) in taken:
+        grade = check_grade(model, given.grade, given.unit, f"{field}.grade", f"{field}.unit")
+        if grade in taken:
             raise Invalid(f"{quoted(grade)} would be sold twice. Remove it.", f"{field}.grade")
-        if (own := len(grade_columns(model, grade))) not in (1, count):
-            detail = f"It has {own} realizations and the main grade has {count}."
-            raise Invalid(f"{detail} Give as many, or one column.", f"{field}.grade")
+        check_realizations(model, grade, spec.grade, f"{field}.grade")
         taken.add(grade)
         resolved = with_terms(given, given.unit, field, filled(economics.recovery))
         byproducts.append(resolved.replace(grade=grade))
     return byproducts
+
+
+def check_realizations(model: Table, grade: str, main: str, field: Path) -> None:
+    """A further grade has one column, or one for each realization of the main grade."""
+    own, count = (len(grade_columns(model, name)) for name in (grade, main))
+    if own not in (1, count):
+        detail = f"It has {own} realizations and the main grade has {count}."
+        raise Invalid(f"{detail} Give as many, or one column.", field)
 
 
 def _filled_share(spec: ContentsSpec, model: Table) -> str | None:
@@ -79,19 +119,18 @@ def _filled_share(spec: ContentsSpec, model: Table) -> str | None:
     return None
 
 
-def _grade(model: Table, grade: str, unit: str, prefix: str) -> str:
-    names = grade_columns(model, grade, f"{prefix}grade")
+def check_grade(model: Table, grade: str, unit: str, field: str, unit_field: str) -> str:
+    """Its stored name, or the pattern of its realizations."""
+    names = grade_columns(model, grade, field)
     if len(variables := {name.rpartition("_")[0] for name in names}) > 1:
         detail = f"{quoted(grade)} takes in the realizations of {listed(sorted(variables))}."
-        raise Invalid(f"{detail} Name one variable.", f"{prefix}grade")
+        raise Invalid(f"{detail} Name one variable.", field)
     highest = max(model.columns[name].max or 0 for name in names)
     if highest * MASS_FRACTION[unit] > 1.5:  # kriging can overshoot a nearly pure mineral
         detail = (
             f"{quoted(grade)} reaches {highest:g}, which in {unit} is more than the whole rock."
         )
-        raise Invalid(
-            f"{detail} Give its unit, or upload its missing codes as such.", f"{prefix}unit"
-        )
+        raise Invalid(f"{detail} Give its unit, or upload its missing codes as such.", unit_field)
     return grade if is_pattern(model, grade) else names[0]
 
 
