@@ -67,12 +67,14 @@ def test_the_installed_demo_goes_from_holes_to_a_resource_and_a_plan(tmp_path):
     def result(name):
         return json.loads((out / f"{name}.json").read_text())["result"]
 
-    with (out / "categories.csv").open() as file:
-        surer = [b for b in csv.DictReader(file) if b["category"] in ("measured", "indicated")]
+    with (out / "pit.csv").open() as file:
+        mined = [block for block in csv.DictReader(file) if float(block["pit"])]
+    surer = [block for block in mined if block["category"] in ("measured", "indicated")]
     ore = result("resource")["economics"]
     kriged = [grade for b in surer if (grade := float(b["Cu_estimate"])) >= ore["cutoff"]]
     assert ore["metal"] == pytest.approx(sum(kriged) * 4800 * 2.65 / 100, rel=0.05)
     assert ore["tonnes_p10"] < ore["tonnes_p50"] < ore["tonnes_p90"]
+    assert ore["waste_tonnes"] > ore["tonnes"]
     plan = result("drilling_plan")
     assert plan["after"]["mean_variance"] < min(
         b["mean_variance"] for b in plan["baselines"].values()

@@ -60,7 +60,7 @@ jobs:
     variable: Cu
     where: *bedrock
     target:
-      grid: {origin: [351620, 7414620, 2474], size: [10, 10, 6], count: [76, 76, 68]}
+      grid: {origin: [351620, 7414620, 2474], size: [10, 10, 6], count: [76, 76, 72]}
     upscale: [2, 2, 2]
     variogram: {job: $variogram_of_scores}
     transform: {weights: {cell: [130, 130, 24]}}
@@ -90,26 +90,38 @@ jobs:
     rule: {type: square, measured: 50, indicated: 100}
     smooth: 2  # so that no lone hole is ringed by an island of indicated blocks
 
-  # Money is in US dollars. No pit is designed, and no waste is paid for.
-  resource:
-    kind: resources
+  # Money is in US dollars. Only measured and indicated blocks may pay for the pit.
+  pit:
+    kind: pit
     block_model: $categories
-    grade: Cu_r*
+    grade: Cu_estimate
     unit: percent
     density: 2.65
-    where: {category: [measured, indicated, inferred]}
-    by: category
-    cutoffs: [0.2, 0.35, 0.5, 0.75]
-    economics:
+    topography: $ground
+    mineable: &surer {category: [measured, indicated]}
+    slope: 55
+    economics: &economics
       price: 2.85
       price_unit: lb
       recovery: 0.88
       selling_cost: 0.18
       refining_cost: 0.27
       mining_cost: 5.6
-      processing_cost: 10.7
-      capital_cost: 450e6
-    schedule: {tonnes_per_year: 8e6, discount_rate: 0.08}
+      processing_cost: 17
+      capital_cost: 40e6
+
+  # The pit is designed on the estimate, and then mined in each realization.
+  resource:
+    kind: resources
+    block_model: $pit
+    where: {pit: 1}
+    grade: Cu_r*
+    unit: percent
+    density: 2.65
+    topography: $ground
+    mineable: *surer
+    economics: *economics
+    schedule: {tonnes_per_year: 6e6, discount_rate: 0.08}
 
   # The holes that most lower the kriging variance where there is likely to be ore.
   drilling_plan:
