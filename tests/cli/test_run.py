@@ -194,11 +194,18 @@ def the_pit_holds_less_than_the_model_and_is_worth_most_at_the_full_price(result
     assert 0 < inside["tonnes"] < 0.95 * whole["tonnes"]
 
 
+def a_vein_from_its_logs_has_the_true_tonnes_and_ounces(results):
+    estimate, truth = (results[name]["totals"][0] for name in ("estimate", "truth"))
+    for figure in ("tonnes", "grade", "metal"):
+        assert estimate[figure] == approx(truth[figure], rel=0.04)
+
+
 CLAIMS = {
     "anisotropy": designed_holes_beat_random_ones,
     "laterite_methods": no_interpolator_is_much_better_than_kriging,
     "laterite_spacing": wider_patterns_have_more_error,
     "porphyry_trend": simulations_follow_the_hidden_holes,
+    "vein_ounces": a_vein_from_its_logs_has_the_true_tonnes_and_ounces,
     "vein_stopes": stopes_that_lean_with_a_vein_take_most_of_it,
     "wolfpass": the_model_has_the_mean_of_its_samples,
     "wolfpass_pit": the_pit_holds_less_than_the_model_and_is_worth_most_at_the_full_price,
