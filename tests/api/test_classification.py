@@ -1,10 +1,7 @@
 import numpy as np
-import pyarrow.compute
-import pyarrow.ipc
 import pytest
 from pytest import approx
 
-from orestat.core.resources.categories import smooth
 from tests import naive
 from tests.cases import box, estimation, model, scattered, xyz_of
 from tests.client import warnings
@@ -12,6 +9,7 @@ from tests.twins import resources as twin
 
 NAMES = np.array(["measured", "indicated", "inferred", None])
 TURNED = model(0.05, "spherical", 0.4, [140, 70, 50], angles=[45, 0, 0])
+OFF = {"max_distance": "unlimited"}
 SQUARE = np.array([[-1, -1, 0], [1, -1, 0], [-1, 1, 0], [1, 1, 0]]) / 2
 XYZ, VALUES = scattered(14, seed=3)
 rng = np.random.default_rng(1)
@@ -88,7 +86,7 @@ def test_a_block_in_a_drilled_square_just_meets_it(api, method, side):
     "rule", [{}, {"sample_length": 5, "search": {"radii": 500, "max_samples": 8}}]
 )
 def test_in_three_dimensions_the_square_is_of_four_sampled_holes(api, drilled, rule):
-    job = api.run(classification(drilled, {"measured": 30, "indicated": 60} | rule))
+    job = api.run(classification(drilled, {"measured": 30, "indicated": 60} | OFF | rule))
     depths = (np.arange(-30, 30) + 0.5)[:, None] * (0, 0, rule.get("sample_length", 2))
     search = rule.get("search", {"radii": 200, "max_samples": 16})
     support = naive.block_support((10, 100 / 9, 12.5), (4, 4, 2))
@@ -164,7 +162,7 @@ def test_the_rule_of_volume_error_takes_the_sigmas_of_that_job(api, flat):
     ],
 )
 def test_geometric_rules_count_each_hole_once(api, drilled, rule, holes, factor):
-    job = api.run(classification(drilled, rule | {"measured": 30, "indicated": 45}))
+    job = api.run(classification(drilled, rule | OFF | {"measured": 30, "indicated": 45}))
     distances = np.linalg.norm(xyz_of(api.data(drilled))[:, None] - HOLES, axis=2)
     to_holes = np.sort(distances.reshape(-1, 7, 30).min(axis=2), axis=1)
     check(api, job, factor * to_holes[:, :holes].mean(axis=1), [30, 45])
@@ -173,7 +171,7 @@ def test_geometric_rules_count_each_hole_once(api, drilled, rule, holes, factor)
 def test_other_samples_count_only_where_they_are_assayed_and_selected(api, drilled):
     dataset = api.points(HOLES, V=[None if z > 40 else 1 for z in HOLES[:, 2]])
     rule = {"type": "distance", "dataset": dataset, "where": {"x": {"max": 60}}, "holes": 2}
-    job = api.run(classification(drilled, rule))
+    job = api.run(classification(drilled, rule | OFF))
     distances = np.linalg.norm(xyz_of(api.data(drilled))[:, None] - HOLES, axis=2)
     distances[:, (HOLES[:, 2] > 40) | (HOLES[:, 0] > 60)] = np.inf
     check(api, job, np.sort(distances.reshape(-1, 7, 30).min(axis=2))[:, :2].mean(axis=1), [30, 60])
@@ -209,41 +207,20 @@ def test_an_uploaded_model_needs_its_variogram_and_no_low_grade_is_sure(api):
 
 
 @pytest.mark.parametrize(("given", "reach"), [(True, 0), (1, 1)])
-def test_smoothing_removes_isolated_blocks(api, given, reach):
+def test_smoothing_removes_specks(api, given, reach):
     codes = np.random.default_rng(5).choice(4, (4, 5, 6), p=[0.5, 0.25, 0.15, 0.1])
     columns = {"v_estimate": np.where(codes == 3, np.nan, 1).ravel(), "v_variance": codes.ravel()}
     blocks = twin.upload_model(api, (1, 1, 1), (6, 5, 4), **columns)
     job = api.run(
         classification(blocks, {"type": "variance", "measured": 0, "indicated": 1}, smooth=given)
     )
-    expected, summary = twin.smoothed(codes, reach), job["result"]["summary"]
+    expected, summary = twin.smoothed(codes, 0 * codes, reach, 6), job["result"]["summary"]
     assert api.lists(job)["category"] == NAMES[expected.ravel()].tolist()
     assert (summary["upgraded"], summary["downgraded"]) == (
         (expected < codes).sum(),
         (expected > codes).sum(),
     )
-    assert twin.isolated(codes) and summary["measured"] == (expected == 0).sum()
-
-
-@pytest.mark.parametrize("count", [(371, 381, 2), (61, 61, 75)])
-def test_smoothing_in_parts_leaves_no_seam(api, count):
-    xyz, values = scattered(20_000)
-    spec = estimation(api.points(xyz, v=values), box(count)) | {
-        "method": {"type": "nearest_neighbor"}
-    }
-    made, rule = api.run(spec), {"type": "distance", "measured": 1.6, "indicated": 2.3}
-
-    def codes(**fields):
-        job = api.run(classification(made, rule, **fields))
-        reply = api.get(f"{api.path(job)}/data", params={"format": "arrow", "columns": "category"})
-        names = pyarrow.ipc.open_stream(reply.content).read_all()["category"].cast("string")
-        found = pyarrow.compute.index_in(names, pyarrow.array(NAMES[:3].tolist()))
-        return found.to_numpy().astype(np.uint8).reshape(count[::-1])
-
-    raw = codes()
-    expected = smooth(raw, 1)
-    assert (raw != expected).any()
-    np.testing.assert_array_equal(codes(smooth=1), expected)
+    assert twin.specks(codes, 1, 6) and summary["measured"] == (expected == 0).sum()
 
 
 def test_a_part_of_a_model_is_classified_again(api, flat):

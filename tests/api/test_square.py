@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from tests.api.test_classification import classification
+from tests.api.test_classification import OFF, classification
 from tests.cases import estimation, model, xyz_of
 from tests.client import ok, warnings
 
@@ -42,7 +42,7 @@ def test_holes_far_apart_make_nothing_measured_however_short_the_range(api, smoo
     xyz, holes = pattern(200, 3, np.arange(1, 40, 2))
     target, search = grid([10, 10, 10], [40, 40, 2], (0, 0, 10)), {"max_per_hole": 5}
     made = api.run(estimation(upload(api, xyz, hole=holes), target, SHORT, search=search))
-    job = api.run(classification(made, smooth=smooth))
+    job = api.run(classification(made, OFF, smooth=smooth))
     threshold, summary = job["result"]["thresholds"]["measured"], job["result"]["summary"]
     assert np.mean(api.data(made)["v_variance"] <= threshold) > 0.5
     assert summary["inferred"] == 3200 and summary["held_back"] > 1600
@@ -95,7 +95,7 @@ def test_only_the_samples_that_inform_a_domain_count_as_its_drilling(api):
         return api.run(classification(made, SIDES))
 
     hard = classified()
-    assert (ranks(api, hard) == 2).all() and "domain sparse" in str(hard["warnings"])
+    assert (ranks(api, hard) >= 2).all() and "domain sparse" in str(hard["warnings"])
     assert not ranks(
         api, classified(soft=[{"from": "dense", "to": "sparse", "distance": 50}])
     ).any()
@@ -130,7 +130,7 @@ def test_limits_on_the_variance_that_any_block_meets_get_a_warning(api):
     dataset, noisy = upload(api, pattern(200, 5)[0][:, :2]), model(0.85, "spherical", 0.15, 25)
     made = api.run(estimation(dataset, grid([20, 20], [40, 40]), noisy))
     assert api.data(made)["v_variance"].max() < 1 / 4
-    assert (ranks(api, api.run(classification(made, {"type": "variance"}))) == 2).all()
+    assert (ranks(api, api.run(classification(made, {"type": "variance"}))) >= 2).all()
     for rule in ({"type": "variance", "measured": 0.25}, {"type": "relative_variance"}):
         job = api.run(classification(made, rule))
         assert warnings(job)["threshold_saturated"]["count"] == (ranks(api, job) < 2).sum() > 800

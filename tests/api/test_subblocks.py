@@ -196,7 +196,6 @@ def test_reports_and_a_design_take_sub_blocks(api, divided, kriged, samples):
 def test_what_needs_a_regular_grid_names_reblocking(api, kriged, samples):
     problems = [
         api.refuse(simulation(samples[2], made(kriged), output="s")),
-        api.refuse({"kind": "classification", **made(kriged), "smooth": True}),
         api.refuse({"kind": "sampling_study", "truth": made(kriged) | {"variable": "v_estimate"}}),
         *(
             refused(api.get(f"{api.path(kriged)}/data?format={format}"))

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy import stats
 
-from orestat.core.resources.categories import relative_spread, smooth
+from orestat.core.resources.categories import relative_spread
 from orestat.core.resources.distribution import KNOTS, Distribution, hermite_coefficients
 from orestat.core.resources.economics import discounted, yearly
 from orestat.core.resources.patterns import Pattern
@@ -36,14 +36,6 @@ def test_present_value_is_that_of_mining_bite_by_bite(seed, rate, discount):
     profits = tonnes * rng.normal(5, 4, 7)
     expected = twin.present_value(zip(tonnes, profits, strict=True), rate, discount)
     assert discounted(yearly(tonnes, profits, rate), discount).sum() == approx(expected, abs=1e-7)
-
-
-@given(seeds, st.tuples(*[st.integers(1, 6)] * 3), st.integers(0, 2))
-def test_smoothing_leaves_no_isolated_block_and_classifies_no_other(seed, shape, reach):
-    codes = np.random.default_rng(seed).integers(0, 4, shape).astype(np.uint8)
-    found = smooth(codes, reach)
-    np.testing.assert_array_equal(found, twin.smoothed(codes, reach))
-    assert twin.isolated(found) == [] and ((found == 3) == (codes == 3)).all()
 
 
 @given(seeds, st.floats(0.1, 0.99))

@@ -20,7 +20,10 @@ RECORD = json.loads(lzma.decompress((FOLDER / "record.json.xz").read_bytes()))
 TABLES = {table["id"]: table for table in RECORD["tables"]}
 JOBS = {job["name"]: job for job in RECORD["jobs"] if job["status"] == "succeeded"}
 
-CORRECTED = {"sampling study": "tests/api/test_square.py::test_a_study_keeps_to_the_square_too"}
+CORRECTED = {
+    "sampling study": "tests/api/test_square.py::test_a_study_keeps_to_the_square_too",
+    "square": "tests/api/test_classification.py::test_smoothing_removes_specks",
+}
 """The jobs whose result the release had wrong, by name, each with the test of the right one."""
 ON_DELETED_INPUT = {"survivor"}
 UNREPEATABLE_FIELDS = {"dataset", "block_model", "seconds"}

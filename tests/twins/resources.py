@@ -46,38 +46,58 @@ def present_value(benches, tonnes_per_year, rate):
     return value
 
 
-def at_faces(codes, index):
-    """The codes, other than 3 for none, of the blocks that touch one."""
-    found = []
+def beside(codes, index):
+    """The classified blocks that touch one at a face. The code 3 is none."""
     for axis in range(3):
         for step in (-1, 1):
             other = list(index)
             other[axis] += step
             if 0 <= other[axis] < codes.shape[axis] and codes[tuple(other)] != 3:
-                found.append(codes[tuple(other)])
+                yield tuple(other)
+
+
+def specks(codes, code, least):
+    """The groups of fewer blocks of a category that touch another category."""
+    left, found = {index for index in np.ndindex(codes.shape) if codes[index] == code}, []
+    while left:
+        group = [left.pop()]
+        for index in group:
+            group += (joined := left.intersection(beside(codes, index)))
+            left -= joined
+        if len(group) < least and any(codes[o] != code for i in group for o in beside(codes, i)):
+            found.append(group)
     return found
 
 
-def isolated(codes):
-    return [
-        index
-        for index in np.ndindex(codes.shape)
-        if codes[index] != 3 and (near := at_faces(codes, index)) and codes[index] not in near
-    ]
-
-
-def smoothed(codes, reach):
-    out = codes.copy()
+def median(codes, reach):
+    out, shape = codes.copy(), codes.shape
     for index in np.ndindex(codes.shape):
-        window = codes[tuple(slice(max(i - reach, 0), i + reach + 1) for i in index)]
+        center = [np.clip(i, 1, n - 2) if n > 2 else i for i, n in zip(index, shape, strict=True)]
+        window = codes[tuple(slice(max(i - reach, 0), i + reach + 1) for i in center)]
         if codes[index] != 3:
             known = np.sort(window[window != 3])
-            out[index] = known[len(known) // 2]
-    for color in (1, 0):
-        for index in isolated(out):
-            if sum(index) % 2 == color:
-                votes = Counter(at_faces(out, index))
-                out[index] = max(votes, key=lambda code: (votes[code], code))
+            own = codes[tuple(center)]
+            out[index] = np.clip(own, known[(len(known) - 1) // 2], known[len(known) // 2])
+    return out
+
+
+def smoothed(codes, best, reach, least):
+    out = np.maximum(median(codes, reach) if reach else codes, best)
+
+    def join(code):
+        for group in specks(out, code, least):
+            allowed = max(best[index] for index in group)
+            around = (out[other] for index in group for other in beside(out, index))
+            if votes := Counter(other for other in around if other != code and other >= allowed):
+                out[tuple(np.transpose(group))] = max(votes, key=lambda c: (votes[c], c))
+
+    for code in (0, 1, 2):
+        join(code)
+    for code, groups in [(code, specks(out, code, least)) for code in (1, 2)]:
+        for other in [o for group in groups for index in group for o in beside(out, index)]:
+            out[other] = max(out[other], code)
+    for code in (0, 1):
+        join(code)
     return out
 
 

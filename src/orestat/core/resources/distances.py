@@ -15,6 +15,7 @@ from orestat.core.estimation.sites import DomainSamples, Sites
 from orestat.core.estimation.system import POINT
 from orestat.core.geometry.ellipsoid import Ellipsoid
 from orestat.core.geometry.tiles import tile_points
+from orestat.core.resources.outline import Outline
 from orestat.core.variography.model import Structure, Variogram
 
 SPACING_HOLES, SPACING_FACTOR = 3, math.sqrt(2)
@@ -24,7 +25,7 @@ _HOLES_AROUND = 8
 
 
 class HoleDistances:
-    """The mean distance to the nearest sample of each of the `count` nearest holes."""
+    """The distances to the nearest sample of each of the `count` nearest holes."""
 
     def __init__(
         self, xyz: Floats, holes: Integers | None, count: int, reach: Floats | None = None
@@ -39,12 +40,14 @@ class HoleDistances:
         self._index = SelectiveIndex(pool, search) if is_selective else SampleIndex(xyz, search)
 
     def to(self, targets: Floats) -> Floats:
-        """From (n, 3) targets. It is infinite if there are too few holes."""
+        """(n, count) from (n, 3) targets, rising. They are infinite where the holes run out."""
         index, order = self._index, tile_points(targets)
-        sites, out = Sites(targets[order]), np.empty(len(targets))
+        sites, out = Sites(targets[order]), np.full((len(targets), self._count), np.inf)
         near = index.select(sites) if isinstance(index, SelectiveIndex) else index.find(sites.xyz)
-        total = sum(np.linalg.norm(self._xyz[rows] - sites.xyz, axis=1) for rows in near.rows.T)
-        out[order] = np.where(near.found == self._count, total / self._count, np.inf)
+        for rank, rows in enumerate(near.rows.T):
+            lengths = np.linalg.norm(self._xyz[rows] - sites.xyz, axis=1)
+            out[order, rank] = np.where(rank < near.found, lengths, np.inf)
+        out.sort(axis=1)
         return out
 
 
@@ -57,6 +60,7 @@ class Drilling:
     """How far from a target each sample counts, as across a soft boundary."""
     holes_assumed: bool = False
     """Whether an inclined hole may pass for many."""
+    is_2d: bool = False
 
     @cached_property
     def _indexes(self) -> dict[int, HoleDistances]:
@@ -66,7 +70,21 @@ class Drilling:
     def _estimators(self) -> dict[Ellipsoid, Estimator]:
         return {}
 
+    @cached_property
+    def _outlines(self) -> dict[tuple[float, ...], Outline]:
+        return {}
+
+    def outline(self, radius: float, margins: tuple[float, ...]) -> Outline:
+        if (key := (radius, *margins)) not in self._outlines:
+            self._outlines[key] = Outline(self.xyz, radius, margins)
+        return self._outlines[key]
+
     def distance(self, targets: Floats, holes: int) -> Floats:
+        """The mean to so many of the nearest holes."""
+        mean: Floats = self.distances(targets, holes).mean(axis=1)
+        return mean
+
+    def distances(self, targets: Floats, holes: int) -> Floats:
         if holes not in self._indexes:
             self._indexes[holes] = HoleDistances(self.xyz, self.holes, holes, self.reach)
         return self._indexes[holes].to(targets)

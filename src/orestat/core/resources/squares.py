@@ -12,7 +12,7 @@ from functools import cache, partial
 import numpy as np
 
 from orestat.core.arrays import Codes, Floats
-from orestat.core.resources.categories import INDICATED, MEASURED, categorize, within
+from orestat.core.resources.categories import INDICATED, MEASURED, within
 from orestat.core.resources.distances import SPACING_FACTOR, SPACING_HOLES, Drilling
 from orestat.core.resources.distribution import variance_ratio
 from orestat.core.resources.patterns import Block, square_corners
@@ -32,7 +32,13 @@ def block_variance(variogram: Variogram, block: Block) -> float:
     return variogram.sill * variance_ratio(variogram, block.support)
 
 
-def best_categories(
+def square_radii(sides: Sequence[float], sample_length: float) -> list[float]:
+    """From the center of each square to its nearest samples. `sample_length` is 0 in 2-D."""
+    return [math.hypot(side / SPACING_FACTOR, sample_length / 2) for side in sides]
+
+
+def surrounded(
+    codes: Codes,
     xyz: Floats,
     drilling: Drilling,
     sides: Sequence[float],
@@ -42,13 +48,12 @@ def best_categories(
     sample_length: float,
     left: Sequence[float],
 ) -> Codes:
-    """The surest category that the layout of the holes allows to the blocks at (n, 3) `xyz`.
+    """The `codes` of the blocks at (n, 3) `xyz`, lowered to what the layout of the holes allows.
 
     `sides` has a square for each category. `left` has for the first two the share of a block's
     variance that is left at its center. `sample_length` is 0 in 2-D.
     """
-    radii = [math.hypot(side / SPACING_FACTOR, sample_length / 2) for side in sides]
-    codes = categorize(drilling.distance(xyz, 1), radii)
+    codes, radii = codes.copy(), square_radii(sides, sample_length)
     if not len(near := np.flatnonzero(codes <= INDICATED)):
         return codes
     shape, is_modest = variogram.reach(), variogram.nugget <= _MODEST_NUGGET * variogram.sill

@@ -16,8 +16,10 @@ from orestat.services.data.table import Table
 from orestat.services.data.wildcards import realization_columns
 from orestat.services.data.writer import ColumnWriter
 from orestat.services.errors import Invalid, quoted
+from orestat.services.jobs.classification.shares import check_weights
 from orestat.services.jobs.classification.spec import ClassificationSpec
 from orestat.services.modeling.estimation.settings import EstimationRecord
+from orestat.services.modeling.rules.origin import Origin
 from orestat.services.modeling.rules.rule import RuleContext
 from orestat.services.runtime.settings import Settings
 from orestat.services.runtime.store.columns import NewColumn
@@ -35,8 +37,6 @@ def check_classification(
     spec: ClassificationSpec, catalog: Catalog, settings: Settings
 ) -> ClassificationSpec:
     model = catalog.block_model(spec.block_model)
-    if spec.smooth:
-        model.refuse_subblocks("Smoothing", "smooth")
     blocks = Selection.of(model, spec.where)
     spec = _with_columns(spec.replace(where=blocks.where), model)
     category_writer(spec, model).check(spec.overwrite)
@@ -49,17 +49,23 @@ def check_classification(
         raise Invalid(f"{detail} Choose another output.", "output")
     context = rule_context(spec, catalog, settings)
     rule = spec.rule.with_limits(model.length_unit, context.usual_variance)
-    return spec.replace(rule=rule.fill_in(context))
+    return check_weights(spec.replace(rule=rule.fill_in(context)), catalog)
 
 
 def rule_context(spec: ClassificationSpec, catalog: Catalog, settings: Settings) -> RuleContext:
     model, judged = catalog.block_model(spec.block_model), spec.variance or spec.estimate
+    record = EstimationRecord.of_column(model, judged) if judged else None
+    if record:
+        origin: Origin | None = Origin.of_estimation(record)
+    else:
+        origin = Origin.in_lineage(catalog, model, filled(spec.variable))
     return RuleContext(
         catalog=catalog,
         settings=settings,
         blocks=Selection(model, spec.where),
         variable=filled(spec.variable),
-        estimation=EstimationRecord.of_column(model, judged) if judged else None,
+        estimation=record,
+        origin=origin,
     )
 
 

@@ -21,6 +21,9 @@ from orestat.services.modeling.rules.rule import (
 )
 from orestat.services.specs.base import filled
 
+UNGRADED = UNCLASSIFIED + 1
+"""The code of a block that has no grade, or is not selected."""
+
 
 class Verdicts(NamedTuple):
     codes: Codes
@@ -33,6 +36,9 @@ class Verdicts(NamedTuple):
 class Judge:
     rules: PerDomain[RuleSpec]
     drilling: DrillingByDomain | None
+    """That which limits the categories."""
+    measured_drilling: DrillingByDomain | None
+    """That of a rule whose measure is a distance."""
     block_variances: PerDomain[BlockVariance]
     """For a rule that reads the variance alone, to tell where that has saturated."""
     grades: list[str]
@@ -48,8 +54,8 @@ class Judge:
         found = {"estimate": chunk.numbers(self.grades[0])}
         if self.variance:
             found["variance"] = chunk.numbers(self.variance)
-        if self.drilling:
-            found["xyz"] = self.drilling.locate(chunk)
+        if self.measured_drilling:
+            found["xyz"] = self.measured_drilling.locate(chunk)
         return found
 
     def _groups(self, chunk: Chunk, known: Flags) -> list[tuple[str, Drilling | None, Flags]]:
@@ -74,24 +80,28 @@ class Judge:
         known = chunk.selected & ~np.isnan(given["estimate"])
         codes, best = np.full(len(chunk), UNCLASSIFIED, np.uint8), np.zeros(len(chunk), np.uint8)
         measure = np.full(len(chunk), np.nan)
-        placed = known & ~np.isnan(given["xyz"][:, 2]) if self.drilling else known
-        for name, drilling, rows in self._groups(chunk, placed):
-            rule, blocks = self.rules.by_name[name], _some(given, rows)
-            measure[rows] = rule.measure(blocks, drilling)
+        xyz = self.drilling.locate(chunk) if self.drilling else None
+        (whole,) = self.measured_drilling.domains if self.measured_drilling else (None,)
+        for name, drilling, rows in self._groups(chunk, known):
+            rule = self.rules.by_name[name]
+            measure[rows] = rule.measure(_some(given, rows), whole)
             codes[rows] = categorize(measure[rows], thresholds[name])
             if drilling:
-                best[rows] = rule.best_categories(basis, filled(blocks.xyz), drilling)
+                best[rows] = rule.best_categories(basis, filled(xyz)[rows], drilling)
             elif self.drilling:  # their domain has no samples
-                best[rows] = INFERRED if rule.inferred is None else UNCLASSIFIED
-        held_back, codes = best > codes, np.maximum(codes, best)
+                is_limited = rule.has_drilling_limits or rule.inferred is not None
+                best[rows] = UNCLASSIFIED if is_limited else INFERRED
+        lowered, codes = best > codes, np.maximum(codes, best)
         counts = Counter(
             not_selected=int((~chunk.selected).sum()),
             unestimated=int((chunk.selected & ~known).sum()),
             unclassified=int((known & (codes == UNCLASSIFIED)).sum()),
             unmeasured=int((known & np.isnan(measure)).sum()),
-            held_back=int(held_back.sum()),
+            held_back=int((lowered & (codes != UNCLASSIFIED)).sum()),
+            too_far=int((lowered & (codes == UNCLASSIFIED)).sum()),
             uninformed=self._uninformed(chunk, given, codes <= INDICATED),
         )
+        codes[~known] = UNGRADED
         return Verdicts(codes, best, counts)
 
     def _uninformed(self, chunk: Chunk, given: dict[str, Any], are_sure: Flags) -> int:

@@ -1,5 +1,6 @@
 """What a `classification` job answers."""
 
+from typing import Literal
 from uuid import UUID
 
 from orestat.services.modeling.results import Result
@@ -26,7 +27,7 @@ class ClassificationSummary(Result):
     inferred: int
     """How many are inferred."""
     unclassified: int
-    """How many have a grade and no category: beyond the limit for inferred, or with no measure."""
+    """How many have a grade and no category: beyond a limit for inferred, or with no measure."""
     unestimated: int
     """How many have no grade, and so no category."""
     not_selected: int
@@ -36,7 +37,22 @@ class ClassificationSummary(Result):
     downgraded: int
     """How many it moved to a less sure one."""
     held_back: int = 0
-    """How many have the variance for a surer category of the square rule, but not the drilling."""
+    """How many of the classified have the measure for a surer category, but not the drilling."""
+    too_far: int = 0
+    """How many of the unclassified have the measure for a category, but not the drilling."""
+
+
+class CategoryShare(Result):
+    """How much of the rock that has a grade is in one category, at any grade."""
+
+    category: Literal["measured", "indicated", "inferred", "unclassified"]
+    """Its name."""
+    volume: float
+    """In the length unit cubed. In 2-D without `thickness`, it is an area."""
+    tonnes: float | None
+    """Metric; null without `density`."""
+    share: float | None
+    """Of the three categories' tonnes, or else of their volume; null for the unclassified."""
 
 
 class ClassificationResult(Result):
@@ -53,3 +69,5 @@ class ClassificationResult(Result):
     """Those of each domain, if the square rule has domains."""
     summary: ClassificationSummary
     """How many blocks each category has."""
+    shares: list[CategoryShare] = []
+    """How much rock each category has."""

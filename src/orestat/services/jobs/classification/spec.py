@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, StrictBool
 from orestat.services.modeling.rules.rules import Rule
 from orestat.services.modeling.rules.square import SquareRule
 from orestat.services.specs.base import JobSpec, Name
+from orestat.services.specs.contents import Density, Fraction, Thickness
 from orestat.services.specs.references import TableId
 from orestat.services.specs.where import Where
 
@@ -48,8 +49,16 @@ class ClassificationSpec(JobSpec, title="Classification"):
         StrictBool | Annotated[int, Field(strict=True, ge=0, le=_WIDEST)],
         BeforeValidator(_smoothing),
     ] = False
-    """True gives a block that shares its category with none at its faces the commonest one there.
-    A number first gives every block the median category within so many blocks along each axis."""
+    """True makes each speck, a group of fewer than 6 blocks (4 in 2-D), join the category around
+    it. A number first gives every block the median category within so many blocks along each axis.
+    No block is lifted above what the limits on its drilling allow."""
+    density: Density | None = None
+    """In t/m³, for each category's tonnes: a number, or a column. Default: shares of the volume."""
+    thickness: Thickness | None = None
+    """The height of the blocks of a 2-D model, in its length unit: a number, or a column.
+    `density` needs it there. Default: shares of the area."""
+    fraction: Fraction | None = None
+    """The part of each block that counts in those shares. Default: as in `resources`."""
     where: Where = {}
     """Classify only the blocks that meet every condition."""
     output: Name = "category"

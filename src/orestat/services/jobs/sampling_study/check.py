@@ -197,6 +197,7 @@ def _rule(area: StudyArea) -> SamplingStudySpec:
     for name in ("dataset", "variable", "where", "domains"):
         if getattr(rule, name, None):
             raise Invalid("The study classifies by its own samples. Remove this.", f"rule.{name}")
+    rule.check_min_holes()
     if isinstance(rule, SquareRule):
         if np.prod(rule.discretization or 1) > 1 or rule.kriging not in (None, spec.kriging):
             detail = f"Nodes are points, by {spec.kriging} kriging, and so are the thresholds."

@@ -218,7 +218,8 @@ class Trial:
             self._xyz, np.arange(len(truth)), report_progress=self._keep_alive
         )
         blocks = Blocks(estimate=found.estimate, variance=found.variance, xyz=self._xyz)
-        codes = self._classify(blocks, Drilling(xyz=xyz), problem.variogram)
+        drilling = Drilling(xyz=xyz, is_2d=self._area.truths.is_2d)
+        codes = self._classify(blocks, drilling, problem.variogram)
         cutoff, known = filled(spec.cutoff), ~np.isnan(found.estimate)
         ore, called = truth >= cutoff, found.estimate >= cutoff
         left = self._variances(sampled).mean() / self._before.mean()

@@ -11,9 +11,10 @@ from orestat.core.resources.categories import Blocks
 from orestat.core.resources.distances import SPACING_FACTOR, SPACING_HOLES, Drilling
 from orestat.services.errors import Invalid
 from orestat.services.modeling.domains import WHOLE, PerDomain
-from orestat.services.modeling.rules.drilled import DrilledRule, drilling_of
+from orestat.services.modeling.rules.drilled import DrilledRule, warn_if_holes_assumed
+from orestat.services.modeling.rules.informing import drilling_of
 from orestat.services.modeling.rules.rule import DrillingByDomain, RuleContext
-from orestat.services.runtime.notices import counted, warn
+from orestat.services.runtime.notices import counted
 from orestat.services.specs.base import Count, Length, filled
 
 
@@ -26,33 +27,29 @@ class GeometricRule(DrilledRule):
 
     def fill_in(self, context: RuleContext) -> Self:
         rule = self._with_dataset(context).with_stored_names(context)
-        drilling = drilling_of(rule.samples(context))
-        if drilling.holes_assumed and self.holes_needed > 1:
-            detail = (
-                "The dataset names no holes, so samples with the same x and y were taken for one."
-                " An inclined hole then passes for many: upload it with options.columns.hole."
-            )
-            warn("holes_assumed", detail)
-        holes = len(np.unique(filled(drilling.holes)))
+        samples = rule.samples(context)
+        if self.holes_needed > 1:
+            warn_if_holes_assumed(samples)
+        holes = len(np.unique(filled(drilling_of(samples).holes)))
         if holes < self.holes_needed:
             detail = f"The samples are in only {counted(holes, 'hole')}, and this rule takes"
             raise Invalid(f"{detail} {self.holes_needed}. Use the distance to one.", "rule")
-        return rule
+        return rule.with_drilling_limits(context)
 
     def _with_dataset(self, context: RuleContext) -> Self:
         if self.dataset:
             return self
-        if (record := context.estimation) is None:
-            detail = "No estimation job is known to have made these blocks. Name their samples."
+        if (origin := context.origin) is None:
+            detail = "No job is known to have made these grades. Name their samples."
             raise Invalid(detail, "rule.dataset")
         context.warn_if_estimated_in_parts("choice of samples")
         return self.replace(
-            dataset=record.dataset,
-            variable=self.variable or record.variable,
-            where=record.where if self.where is None else self.where,
+            dataset=origin.dataset,
+            variable=self.variable or origin.variable,
+            where=origin.where if self.where is None else self.where,
         )
 
-    def drilling(self, context: RuleContext) -> DrillingByDomain:
+    def measured_drilling(self, context: RuleContext) -> DrillingByDomain:
         samples = self.samples(context)
         return DrillingByDomain(PerDomain({WHOLE: drilling_of(samples)}), samples.source.is_2d)
 
@@ -67,7 +64,7 @@ class DistanceRule(GeometricRule):
     indicated: Length | None = None
     """In the model's length unit. Default, with a warning: twice `measured`."""
     inferred: Length | None = None
-    """In the model's length unit. Default: every other estimated block is inferred."""
+    """In the model's length unit. Default: any block within `max_distance`."""
     holes: Annotated[Count, Field(le=20)] = 1
     """Take the mean distance to this many of the nearest holes."""
 
@@ -77,6 +74,9 @@ class DistanceRule(GeometricRule):
     @property
     def holes_needed(self) -> int:
         return self.holes
+
+    def implied_distances(self) -> list[float]:
+        return self.limits
 
     def measure(self, blocks: Blocks, drilling: Drilling | None = None) -> Floats:
         return filled(drilling).distance(filled(blocks.xyz), self.holes)
@@ -93,7 +93,7 @@ class SpacingRule(GeometricRule):
     indicated: Length | None = None
     """In the model's length unit. Default, with a warning: twice `measured`."""
     inferred: Length | None = None
-    """In the model's length unit. Default: every other estimated block is inferred."""
+    """In the model's length unit. Default: any block within `max_distance`."""
 
     quantity = "spacing"
     usual_meters = (40, 80)
@@ -101,6 +101,9 @@ class SpacingRule(GeometricRule):
     @property
     def holes_needed(self) -> int:
         return SPACING_HOLES
+
+    def implied_distances(self) -> list[float]:
+        return [side / SPACING_FACTOR for side in self.limits]
 
     def measure(self, blocks: Blocks, drilling: Drilling | None = None) -> Floats:
         return SPACING_FACTOR * filled(drilling).distance(filled(blocks.xyz), SPACING_HOLES)

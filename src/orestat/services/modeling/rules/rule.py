@@ -1,12 +1,11 @@
 """What a rule provides: a measure of doubt, and a limit of it for each category.
 
-A new one is a subclass of `RuleSpec`, listed in `rules.py`.
+A new one is a subclass of `DrilledRule`, listed in `rules.py`.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -14,13 +13,10 @@ from pydantic import Field, model_validator
 
 from orestat.core.arrays import Codes, Floats
 from orestat.core.geometry.units import METERS
-from orestat.core.resources.categories import (
-    CATEGORIES,
-    MEASURED,
-    Blocks,
-)
+from orestat.core.resources.categories import CATEGORIES, Blocks
 from orestat.core.resources.distances import Drilling
 from orestat.core.resources.distribution import Distribution
+from orestat.core.resources.limits import UNLIMITED
 from orestat.core.resources.patterns import Block
 from orestat.core.resources.squares import block_variance
 from orestat.core.variography.model import Variogram
@@ -30,9 +26,11 @@ from orestat.services.data.surfaces import Heights
 from orestat.services.errors import Invalid
 from orestat.services.modeling.domains import WHOLE, PerDomain
 from orestat.services.modeling.estimation.settings import EstimationRecord
+from orestat.services.modeling.rules.origin import Origin
 from orestat.services.runtime.notices import warn
 from orestat.services.runtime.settings import Settings
-from orestat.services.specs.base import Spec, filled
+from orestat.services.specs.base import filled
+from orestat.services.specs.drilling_limits import DrillingLimitsSpec, check_rising
 
 Limit = Annotated[float, Field(strict=True, ge=0, le=1e40)]
 
@@ -52,6 +50,8 @@ class RuleContext:
     variable: str
     estimation: EstimationRecord | None
     """How they were estimated, if that is known."""
+    origin: Origin | None
+    """Their samples, which are known of a simulation too."""
 
     @property
     def sill(self) -> float | None:
@@ -120,14 +120,24 @@ class DrillingByDomain:
     domains: PerDomain[Drilling]
     is_2d: bool
     heights: Heights | None = None
+    ground: Floats | None = None
+    """With `heights`, the point of their surface at each sample."""
 
     def locate(self, chunk: Chunk) -> Floats:
-        """The blocks' centroids, as the samples are placed. z is NaN beyond any surface."""
+        """The blocks' centroids, as the samples are placed. One beyond the edge of the surface has
+        a grade if it was made of smaller ones, and takes the surface at the nearest sample."""
+        from scipy.spatial import KDTree
+
         xyz = replace(chunk, is_2d=self.is_2d).xyz
-        return np.column_stack([xyz[:, :2], self.heights(xyz)]) if self.heights else xyz
+        if self.heights is None or self.ground is None:
+            return xyz
+        if (is_off := np.isnan(z := self.heights(xyz))).any():
+            nearest = KDTree(self.ground[:, :2]).query(xyz[is_off, :2])[1]
+            z[is_off] = xyz[is_off, 2] - self.ground[nearest, 2]
+        return np.column_stack([xyz[:, :2], z])
 
 
-class RuleSpec(Spec):
+class RuleSpec(DrillingLimitsSpec):
     type: str
     measured: float | None = None
     indicated: float | None = None
@@ -142,13 +152,7 @@ class RuleSpec(Spec):
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        given = [(n, limit) for n in CATEGORIES if (limit := getattr(self, n)) is not None]
-        for (stricter, low), (looser, high) in pairwise(given):
-            if low > high:
-                raise ValueError(
-                    f"The limit for {stricter} ({low:g}) is above that for {looser} ({high:g})."
-                    " Give both, with the smaller for the surer category."
-                )
+        check_rising(self)
         return self
 
     def with_limits(self, length_unit: str, sill: float | None, field: str = "rule") -> Self:
@@ -182,6 +186,17 @@ class RuleSpec(Spec):
         given = (getattr(self, name) for name in CATEGORIES)
         return [math.inf if limit is None else limit for limit in given]
 
+    def implied_distances(self) -> Sequence[float]:
+        """For each category, how far from a sample the rule's own limits let a block lie."""
+        return UNLIMITED
+
+    def check_min_holes(self) -> None:
+        limits = self.drilling_limits
+        for code, name in enumerate(CATEGORIES):
+            if limits.holes[code] > 1 and math.isinf(min(limits.distances[code:])):
+                detail = f"Holes are counted within max_distance, and {name} has none. Give one."
+                raise Invalid(detail, "rule.min_holes")
+
     def fill_in(self, context: RuleContext) -> Self:
         """Refuse blocks that it cannot judge, and choose what it leaves open but its limits."""
         return self
@@ -191,7 +206,11 @@ class RuleSpec(Spec):
         return PerDomain({WHOLE: self})
 
     def drilling(self, context: RuleContext) -> DrillingByDomain | None:
-        """The samples that `measure` or `best_categories` needs."""
+        """The samples that `best_categories` needs."""
+        return None
+
+    def measured_drilling(self, context: RuleContext) -> DrillingByDomain | None:
+        """Those that `measure` needs."""
         return None
 
     def thresholds(self, basis: ThresholdBasis) -> list[float]:
@@ -204,7 +223,7 @@ class RuleSpec(Spec):
 
     def best_categories(self, basis: ThresholdBasis, xyz: Floats, drilling: Drilling) -> Codes:
         """The surest that each block may have, whatever its measure and its neighbors."""
-        return np.full(len(xyz), MEASURED, np.uint8)
+        return self.drilling_limits.best_categories(xyz, drilling)
 
     def measure(self, blocks: Blocks, drilling: Drilling | None = None) -> Floats:
         return filled(blocks.variance)

@@ -7,11 +7,12 @@ from pydantic import Field
 from orestat.core.arrays import Floats
 from orestat.core.resources.categories import Blocks, relative_spread
 from orestat.core.resources.distances import Drilling
-from orestat.services.modeling.rules.rule import Limit, RuleSpec
+from orestat.services.modeling.rules.drilled import DrilledRule
+from orestat.services.modeling.rules.rule import Limit
 from orestat.services.specs.base import filled
 
 
-class SimulationRule(RuleSpec):
+class SimulationRule(DrilledRule):
     """A block's realizations lie within a share of their mean, either way, at a confidence."""
 
     type: Literal["simulation"]
@@ -21,7 +22,7 @@ class SimulationRule(RuleSpec):
     indicated: Limit = 0.3
     """Likewise."""
     inferred: Limit | None = None
-    """Likewise. Default: every other simulated block is inferred."""
+    """Likewise. Default: any block within `max_distance`."""
     confidence: Annotated[float, Field(strict=True, gt=0, lt=1)] = 0.9
     """The share of the realizations in that interval."""
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -12,9 +11,9 @@ from orestat.core.geometry.duplicates import sample_spacing
 from orestat.core.resources.categories import CATEGORIES, INFERRED, Blocks
 from orestat.core.resources.distances import Drilling
 from orestat.core.resources.patterns import Block, square_variance
-from orestat.core.resources.squares import SATURATION, best_categories, block_variance
+from orestat.core.resources.squares import SATURATION, block_variance, square_radii, surrounded
 from orestat.core.variography.model import Variogram
-from orestat.services.errors import Invalid, NotFound
+from orestat.services.errors import Invalid
 from orestat.services.modeling.discretization import block_split
 from orestat.services.modeling.domains import WHOLE, PerDomain
 from orestat.services.modeling.estimation.method import KrigingType, MethodSpec
@@ -82,7 +81,7 @@ class SquareRule(SquareSettings, DrilledRule):
     indicated: Length | None = None
     """In the model's length unit. Default, with a warning: twice `measured`."""
     inferred: Length | None = None
-    """In the model's length unit. Default: every other estimated block is inferred."""
+    """In the model's length unit. Default: any block within `max_distance`."""
     discretization: Split | None = None
     """How many points stand for a block along each axis. Default: the estimation's, or else
     [4, 4, 2]."""
@@ -97,16 +96,18 @@ class SquareRule(SquareSettings, DrilledRule):
     usual_meters = (40, 80)
 
     def fill_in(self, context: RuleContext) -> Self:
+        return self._with_settings(context).with_drilling_limits(context)
+
+    def _with_settings(self, context: RuleContext) -> Self:
         model, rule = context.blocks.table, self._inheriting(context)
         grid = model.blocks.grid
         is_2d = model.is_2d or (grid.layers == 1 and len(rule.discretization or ()) == 2)
         split = block_split(rule.discretization, is_2d, context.settings, "rule.discretization")
         if is_2d and rule.sample_length:
             raise Invalid("A 2-D model has no holes to sample. Remove it.", "rule.sample_length")
-        rule = rule._with_samples(context)
+        rule = rule.with_samples(context)
         length = None if is_2d else rule.sample_length or rule._sample_length(context)
         rule = rule.replace(discretization=split, sample_length=length)
-        rule.drilling(context)  # for its warnings, and to count any surface among the inputs
         checked = partial(rule._checked, context, is_2d)
         if (domains := rule.domains) is None or not domains.overrides:
             return rule.replace(domains=None, **dict(checked(rule, "rule")))
@@ -118,29 +119,6 @@ class SquareRule(SquareSettings, DrilledRule):
         if rule.variogram != "auto":
             rule = rule.replace(**dict(checked(rule, "rule")))
         return rule.replace(domains=SquareDomains(column=column, overrides=overrides))
-
-    def _with_samples(self, context: RuleContext) -> Self:
-        rule, record = self, context.estimation
-        if record and not self.dataset:
-            # The last estimation's selection says nothing of the blocks that it left alone.
-            where = {} if context.is_estimated_in_parts else record.where
-            with suppress(NotFound):
-                rule = self.replace(
-                    dataset=context.catalog.dataset(record.dataset).id,
-                    variable=self.variable or record.variable,
-                    where=where if self.where is None else self.where,
-                )
-        if rule.dataset:
-            return rule.with_stored_names(context)
-        if rule.variable or rule.where:
-            detail = "The samples of these blocks are not known, or were deleted. Name them."
-            raise Invalid(detail, "rule.dataset")
-        detail = (
-            "The samples of these blocks are not known, or were deleted, so only the variance was"
-            " judged, and a block may be far from the drilling. Name them in rule.dataset."
-        )
-        warn("distance_not_checked", detail)
-        return rule
 
     def _sample_length(self, context: RuleContext) -> float:
         if self.dataset and (spacing := sample_spacing(self.samples(context).xyz, negligible=1e-6)):
@@ -213,6 +191,12 @@ class SquareRule(SquareSettings, DrilledRule):
         elsewhere = {} if self.variogram == "auto" else {WHOLE: self}
         return PerDomain(elsewhere | rules, self.domains.column)
 
+    def variograms(self, context: RuleContext) -> list[Variogram]:
+        return [fitted(rule.variogram) for rule in self.by_domain()]
+
+    def implied_distances(self) -> list[float]:
+        return square_radii(self.limits, self.sample_length or 0)
+
     def drilling(self, context: RuleContext) -> DrillingByDomain | None:
         if not self.dataset:
             return None
@@ -264,13 +248,16 @@ class SquareRule(SquareSettings, DrilledRule):
 
     def best_categories(self, basis: ThresholdBasis, xyz: Floats, drilling: Drilling) -> Codes:
         block, variogram = self._kriged(basis)
-        return best_categories(
+        length = 0 if len(block.size) == 2 else self.sample_length or block.size[2]
+        radii = square_radii(self.limits, length)
+        return surrounded(
+            self.drilling_limits.best_categories(xyz, drilling, radii),
             xyz,
             drilling,
             self.limits,
             block=block,
             variogram=variogram,
-            sample_length=0 if len(block.size) == 2 else self.sample_length or block.size[2],
+            sample_length=length,
             left=self._left(basis),
         )
 

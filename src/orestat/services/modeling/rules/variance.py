@@ -7,10 +7,11 @@ import numpy as np
 from orestat.core.arrays import Floats
 from orestat.core.resources.categories import Blocks, relative
 from orestat.core.resources.distances import Drilling
-from orestat.services.modeling.rules.rule import Limit, RuleSpec
+from orestat.services.modeling.rules.drilled import DrilledRule
+from orestat.services.modeling.rules.rule import Limit
 
 
-class VarianceRule(RuleSpec):
+class VarianceRule(DrilledRule):
     """A block's kriging variance is at most a limit."""
 
     type: Literal["variance"]
@@ -21,12 +22,12 @@ class VarianceRule(RuleSpec):
     indicated: Limit | None = None
     """Likewise. Default, with a warning: twice `measured`."""
     inferred: Limit | None = None
-    """Likewise. Default: every other estimated block is inferred."""
+    """Likewise. Default: any block within `max_distance`."""
 
     quantity = "kriging_variance"
 
 
-class RelativeVarianceRule(RuleSpec):
+class RelativeVarianceRule(DrilledRule):
     """A block's kriging variance over its estimate squared is at most a limit."""
 
     type: Literal["relative_variance"]
@@ -36,7 +37,7 @@ class RelativeVarianceRule(RuleSpec):
     indicated: Limit = 0.5
     """A ratio."""
     inferred: Limit | None = None
-    """A ratio. Default: every other estimated block is inferred."""
+    """A ratio. Default: any block within `max_distance`."""
 
     quantity = "relative_variance"
 

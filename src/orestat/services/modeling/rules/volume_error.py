@@ -8,12 +8,13 @@ from pydantic import model_validator
 from orestat.core.arrays import Floats
 from orestat.core.resources.categories import Blocks
 from orestat.core.resources.distances import Drilling
-from orestat.services.modeling.rules.rule import RuleContext, RuleSpec, ThresholdBasis
+from orestat.services.modeling.rules.drilled import DrilledRule
+from orestat.services.modeling.rules.rule import RuleContext, ThresholdBasis
 from orestat.services.modeling.volume_error import check_cutoff, check_scale
 from orestat.services.specs.volume_error import USUAL_LIMITS, ErrorLimit, IntervalSpec
 
 
-class VolumeErrorRule(IntervalSpec, RuleSpec):
+class VolumeErrorRule(IntervalSpec, DrilledRule):
     """A block's kriging standard deviation is at most the largest that keeps the error in ore
     volume within a limit, read from the estimates. The limits may also be given as `limits`."""
 
@@ -24,7 +25,7 @@ class VolumeErrorRule(IntervalSpec, RuleSpec):
     indicated: ErrorLimit = USUAL_LIMITS["indicated"]
     """Likewise."""
     inferred: ErrorLimit | None = None
-    """Likewise. Default: every other estimated block is inferred."""
+    """Likewise. Default: any block within `max_distance`."""
 
     quantity = "sigma"
 
@@ -38,7 +39,7 @@ class VolumeErrorRule(IntervalSpec, RuleSpec):
 
     def fill_in(self, context: RuleContext) -> Self:
         check_scale(self, context.sill)
-        return self
+        return super().fill_in(context)
 
     def thresholds(self, basis: ThresholdBasis) -> list[float]:
         check_cutoff(self, distribution := basis.estimates())
