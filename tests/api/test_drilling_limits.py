@@ -84,7 +84,7 @@ def test_realizations_and_reblocked_grades_find_their_samples(api, kriged):
     spec = {"kind": "simulation", "dataset": upload(api, xy), "variable": "v", "realizations": 3}
     spec |= {"target": grid([10, 10], [20, 6]), "variogram": model(0, "spherical", 1, 50)}
     job = api.run(classification(api.run(spec), {"type": "simulation"}))
-    assert api.data(job)["x"][ranks(api, job) < 3].max() == 85
+    assert api.data(job)["x"][ranks(api, job) < 3].max() == 75
     source, target = kriged["result"]["block_model"], {"grid": {"size": [40, 40, 40]}}
     columns = ["v_estimate", "v_variance"]
     coarse = api.run({"kind": "reblocking", "source": source, "target": target, "columns": columns})

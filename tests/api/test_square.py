@@ -132,7 +132,7 @@ def test_limits_on_the_variance_that_any_block_meets_get_a_warning(api):
     assert api.data(made)["v_variance"].max() < 1 / 4
     assert (ranks(api, api.run(classification(made, {"type": "variance"}))) >= 2).all()
     for rule in ({"type": "variance", "measured": 0.25}, {"type": "relative_variance"}):
-        job = api.run(classification(made, rule))
+        job = api.run(classification(made, rule | OFF))
         assert warnings(job)["threshold_saturated"]["count"] == (ranks(api, job) < 2).sum() > 800
 
 

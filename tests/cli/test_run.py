@@ -180,6 +180,13 @@ def the_model_has_the_mean_of_its_samples(results):
     assert summary["mean_estimate"] == approx(summary["nearest_neighbor_mean"], rel=0.1)
 
 
+def new_holes_bring_rock_into_the_categories(results):
+    steps = {step["cause"]: step for step in results["change"]["steps"]}
+    gain = results["change"]["after"]["metal"] - results["change"]["before"]["metal"]
+    assert sum(step["metal"] for step in steps.values()) == approx(gain)
+    assert steps["category"]["tonnes"] > 0 and len(steps["grade"]["parts"]) == 2
+
+
 def stopes_that_lean_with_a_vein_take_most_of_it(results):
     leaning, upright = (results[name]["summary"] for name in ("leaning", "upright"))
     (whole,), (inside,) = (results[name]["totals"] for name in ("unconstrained", "constrained"))
@@ -206,6 +213,7 @@ CLAIMS = {
     "laterite_spacing": wider_patterns_have_more_error,
     "porphyry_trend": simulations_follow_the_hidden_holes,
     "vein_ounces": a_vein_from_its_logs_has_the_true_tonnes_and_ounces,
+    "update": new_holes_bring_rock_into_the_categories,
     "vein_stopes": stopes_that_lean_with_a_vein_take_most_of_it,
     "wolfpass": the_model_has_the_mean_of_its_samples,
     "wolfpass_pit": the_pit_holds_less_than_the_model_and_is_worth_most_at_the_full_price,

@@ -36,6 +36,15 @@ TableId = Annotated[
 ]
 
 
+def _read_job(value: Any, validate: Callable[[Any], UUID]) -> UUID:
+    return JobOutput.model_validate(value).job if isinstance(value, dict) else validate(value)
+
+
+StatementId = Annotated[UUID, WrapValidator(_read_job, json_schema_input_type=UUID | JobOutput)]
+"""That of a `resources` job, alone or as {job: ID}. Its field is one of `STATEMENT_FIELDS`."""
+STATEMENT_FIELDS = ("before", "after")
+
+
 def is_table_id(value: Any) -> bool:
     """Whether a field that takes an id alone as its short form was given one."""
     return isinstance(value, str) or (isinstance(value, dict) and list(value) == ["job"])
@@ -46,6 +55,7 @@ _WANTED_BY_FIELD: dict[str, Wanted] = {
     "block_model": "block_model",
     "source": "block_model",
     "job": "job",
+    **dict.fromkeys(STATEMENT_FIELDS, "job"),
 }
 
 

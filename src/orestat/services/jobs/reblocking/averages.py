@@ -15,7 +15,7 @@ from orestat.core.series import NO_LABEL, Series
 from orestat.services.data.conditions import meeting_among
 from orestat.services.data.names import FILLED
 from orestat.services.data.selection import Chunk, Selection
-from orestat.services.jobs.reblocking.overlaps import TargetRows
+from orestat.services.modeling.overlaps import TargetRows
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -78,7 +78,7 @@ def far_limits(
     if context.origin and context.origin.is_oriented_locally:
         flatness = 1
     size = model.blocks.grid.size[: 2 if is_2d else 3]
-    in_block = math.hypot(*size) / 2  # so that a block with a sample in it is always near enough
+    in_block = math.hypot(*size) / 2  # how far a sample can be from the centroid of its own block
     usual = max(apart / 2, min(2 * apart, _USUAL_METERS / METERS[model.length_unit]))
     horizontal = max(min(usual, reach / 2), allowed if is_firm else min(allowed, reach), in_block)
     vertical = max(horizontal * flatness, allowed * is_firm, min(size[-1], horizontal))

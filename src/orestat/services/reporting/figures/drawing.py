@@ -104,7 +104,8 @@ def _inches(plot: Plot, columns: int) -> tuple[float, float]:
             1.6 if height < 2 and plot.color_label else 0.9
         )
     if plot.categories:
-        abreast = sum(isinstance(m, marks.Bars) and not m.stacked for m in plot.marks)
+        bars = (mark for mark in plot.marks if isinstance(mark, marks.Bars))
+        abreast = sum(not own.stacked and own.starts is None for own in bars)
         return room, 1.4 + 0.16 * (max(abreast, 1) + 1) * len(plot.categories)
     return room, 3.1
 
@@ -222,7 +223,9 @@ class _Panel:
         peers = [mark for mark in self._plot.marks if isinstance(mark, marks.Bars)]
         place = next(i for i, peer in enumerate(peers) if peer is bars)
         rows, height, left = np.arange(len(bars.lengths)) + 0.0, 0.7, np.zeros(len(bars.lengths))
-        if bars.stacked:
+        if bars.starts is not None:
+            left = _floats(bars.starts)
+        elif bars.stacked:
             left += np.nansum([left, *(_floats(peer.lengths) for peer in peers[:place])], axis=0)
         else:
             height /= len(peers)

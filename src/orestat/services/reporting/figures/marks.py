@@ -56,6 +56,8 @@ class Bars:
     label: str = ""
     color: Color = 0
     stacked: bool = False
+    starts: Numbers | None = None
+    """Where each begins, as in a waterfall. Several of these share the rows."""
 
 
 @dataclass(frozen=True, slots=True)

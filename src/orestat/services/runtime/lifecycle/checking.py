@@ -18,7 +18,13 @@ from orestat.services.runtime.store import awaits, jobs
 from orestat.services.runtime.store.awaits import NamedJob
 from orestat.services.runtime.store.database import Transaction
 from orestat.services.specs.base import JobSpec, invalid
-from orestat.services.specs.references import OutputOf, Reference, references, with_ids
+from orestat.services.specs.references import (
+    STATEMENT_FIELDS,
+    OutputOf,
+    Reference,
+    references,
+    with_ids,
+)
 
 _LEAST_SECONDS, _SECONDS_PER_ROW, _STORED_A_SECOND = 0.1, 3e-7, 1e8
 """What any job costs, besides the work that its kind expects."""
@@ -66,6 +72,10 @@ def storable(spec: JobSpec) -> dict[str, Any]:
 
 
 def _table_id(catalog: Catalog, reference: Reference) -> UUID:
+    if reference.path[-1] in STATEMENT_FIELDS:
+        job = catalog.job(reference.id, reference.path)
+        if job.kind == "resources" and job.result is None:
+            raise _input_failed(job, reference.path)
     if not isinstance(reference.id, OutputOf):
         return reference.id
     job = catalog.job(reference.id, field := (*reference.path, "job"))
@@ -97,7 +107,9 @@ def put_off(spec: JobSpec, catalog: Catalog) -> Checked | None:
         field = reference.path if reference.wants == "job" else (*reference.path, "job")
         job = catalog.job(reference.id, field)
         named.append(UUID(int=job.id.int))
-        if reference.wants == "job":
+        if reference.path[-1] in STATEMENT_FIELDS:
+            waits |= job.result is None and job.kind == "resources"
+        elif reference.wants == "job":
             waits |= not job.ended and job.kind == "variogram"
         else:  # one that has failed fails this job too, however soon it was posted
             waits |= job.result is None

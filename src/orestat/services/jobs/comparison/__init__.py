@@ -1,0 +1,1 @@
+"""The `comparison` job: what changed from one resource statement to the next, by cause."""
