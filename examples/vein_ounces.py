@@ -5,6 +5,7 @@ The vein is about 2 m thick, dips 60° east, bends along strike and pinches out 
 
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,16 +16,16 @@ DOWN_HOLE = np.array([-np.cos(np.radians(55)), 0, -np.sin(np.radians(55))])
 HALO = 6
 
 
-def bend(north, down):
+def bend(north: Any, down: Any) -> Any:
     return 4 * np.sin(north / 70) + 2 * np.cos(down / 50)
 
 
-def thickness(north, down):
+def thickness(north: Any, down: Any) -> Any:
     rim = 1 - ((north - 200) / 185) ** 2 - ((down - 160) / 130) ** 2
     return 3 * np.sqrt(np.maximum(rim, 0)) * (1 + 0.2 * np.sin(north / 35 + down / 45))
 
 
-def gold(north, down):
+def gold(north: Any, down: Any) -> Any:
     """A shoot plunges to the north."""
     return 3 + 9 * np.exp(-(((north - 80 - 0.7 * down) / 70) ** 2))
 
