@@ -118,7 +118,7 @@ def test_the_columns_and_the_summary_describe_the_realizations(api, cube):
         np.testing.assert_allclose(found[name], column, atol=1e-6)
     np.testing.assert_array_equal(api.data(job, columns="g_r7")["g_r7"], values[6])
     summary = job["result"]["summary"]
-    assert summary["histogram"]["input_mean"] == pytest.approx(scattered(80)[1].mean())
+    assert summary["histogram"]["input_mean"] == pytest.approx(scattered(80)[1].mean(), rel=0.02)
     assert summary["histogram"]["mean"]["mean"] == pytest.approx(values.mean())
     along_x = values.reshape(-1, 8).mean(axis=0)
     assert summary["swaths"][0]["simulated"] == pytest.approx(along_x)
@@ -147,7 +147,8 @@ def test_samples_off_the_nodes_and_outside_a_rotated_grid_condition_it(api):
 
 
 def test_the_nearest_sample_takes_a_node_and_the_loser_is_reported(api):
-    job = api.run(simulation(api.points([(3.1, 3.1), (3.4, 3.6), (30, 9)], v=[1, 2, 9]), SQUARE))
+    dataset = api.points([(3.1, 3.1), (3.4, 3.6), (30, 9)], v=[1, 2, 9])
+    job = api.run(simulation(dataset, SQUARE, method="sequential"))
     assert (api.realizations(job)[:, 63] == 2).all()
     assert warnings(job)["samples_share_nodes"]["count"] == 1
 
@@ -165,7 +166,8 @@ def test_declustering_weights_set_the_distribution(api, weights):
     xy = [(1000 + i % 6, 1000 + i // 6) for i in range(30)] + [(1100, 1020 * i) for i in range(6)]
     values = np.append(np.linspace(9, 10, 30), np.linspace(1, 2, 6))
     spec = simulation(api.points(xy, v=values, w=[1] * 30 + [30] * 6), SQUARE, SHORT)
-    assert api.realizations(api.run(spec)).mean() > 7.5
+    assert api.realizations(api.run(spec | {"transform": {"weights": None}})).mean() > 7.5
+    assert api.realizations(api.run(spec)).mean() < 5
     job = api.run(spec | {"transform": {"weights": weights}})
     assert api.realizations(job).mean() < 5 and "samples_beyond_range" in warnings(job)
     assert "auto" not in str(job["spec"])
@@ -282,7 +284,7 @@ def test_nodes_with_too_few_samples_are_left_out(api, four):
         ({"search": {"min_holes": 2}}, "search", "for estimation"),
         ({"search": {"high_grade": {"threshold": 1, "radii": 5}}}, "search", "for estimation"),
         ({"search": [{"radii": 5}, {"radii": 9}]}, "search", "Give one search"),
-        ({"search": "all", "target": square(40)}, "search", "max_samples"),
+        ({"search": "all", "target": square(40), "method": "sequential"}, "search", "max_samples"),
         ({"variogram": model(0, "spherical", 90, 5)}, "variogram", "normal_score"),
         ({"variogram": model(0, "power", 1, 5, exponent=1)}, "variogram", "no sill"),
         ({"transform": {"max": 5}}, "transform/max", "highest value"),
@@ -292,7 +294,15 @@ def test_nodes_with_too_few_samples_are_left_out(api, four):
         ({"trend": {"reference": "v"}}, "trend/reference", "local_mean"),
         ({"dataset": None}, "variable", "unconditional"),
         ({"realizations": 10_001}, "realizations", "ORESTAT_MAX_REALIZATIONS"),
-        ({"target": square(9000)}, "target", "ORESTAT_MAX_MEMORY_MB"),
+        ({"target": square(9000), "method": "sequential"}, "target", "ORESTAT_MAX_MEMORY_MB"),
+        ({"method": "spectral", "multigrid": 2}, "multigrid", "method: sequential"),
+        ({"method": "spectral", "search": {"max_nodes": 2}}, "search/max_nodes", "sequential"),
+        ({"transform": {"weights": "auto", "decluster": True}}, "transform", "Remove it"),
+        (
+            {"dataset": None, "variable": None, "parameters": "uncertain"},
+            "parameters",
+            "no samples",
+        ),
     ],
 )
 def test_what_cannot_work_is_refused_with_a_remedy(api, four, fields, at, words):
@@ -306,16 +316,17 @@ def test_a_sill_away_from_1_gets_a_warning(api, four):
 
 
 def test_workers_and_the_memory_budget_change_no_bit(api, tmp_path):
-    def run(api):
+    def run(api, **fields):
         xyz, values = scattered(80)
         spec = simulation(api.points(xyz, v=values), box((40, 40, 10)), NESTED, realizations=70)
-        job = api.run(spec)
+        job = api.run(spec | fields)
         return job["result"]["summary"], api.data(job, columns="v_mean,v_p10,v_r1,v_r70")
 
     with serving(tmp_path, "--workers", 1, max_memory_mb=12, max_realizations=70) as small:
-        np.testing.assert_equal(run(small.api), run(api))
+        for fields in ({"method": "sequential"}, {}, {"parameters": "uncertain", "upscale": 2}):
+            np.testing.assert_equal(run(small.api, **fields), run(api, **fields))
         assert small.api.refuse(unconditional(realizations=71))
-        detail = small.api.refuse(unconditional(target=box([100] * 3), realizations=2))["detail"]
+        large = unconditional(target=box([100] * 3), realizations=2, method="sequential")
+        detail = small.api.refuse(large)["detail"]
         size = [float(edge) for edge in detail.split("at least ")[1].split(",")[0].split(" x ")]
-        fitting = box([int(100 / edge) for edge in size])
-        assert small.api.run(unconditional(target=fitting, realizations=2))
+        assert small.api.run(large | {"target": box([int(100 / edge) for edge in size])})

@@ -5,11 +5,12 @@ import pytest
 
 from orestat.core.geometry.grid import Grid
 from orestat.core.simulation.conditional import Conditionals
+from orestat.core.simulation.draws import Draws
 from orestat.core.simulation.neighbors import Neighborhood
 from orestat.core.simulation.nodes import Nodes
 from orestat.core.simulation.rejection import ACCEPTED, Realization, Rejection, draw_until_accepted
 from orestat.core.simulation.scoring import Data, Transform
-from orestat.core.simulation.simulator import Draws, Simulator
+from orestat.core.simulation.simulator import Simulator
 from orestat.core.simulation.trends import Trend
 from tests.cases import LINE_GRADES, line_reference, model
 from tests.core import builders
@@ -68,7 +69,7 @@ def test_as_many_nodes_stay_missing_as_in_the_thesis(max_rejections, low, high):
     """It has 36, 6, 0 and 0. A second pass at the final tolerance would leave 72, 25, 14 and 6."""
     rule = STRICT | {"max_rejections": max_rejections}
     runs = list(line(rule).runs(Draws(1, range(60))))
-    missing = [int(np.isnan(run.field).sum()) for run in runs]
+    missing = [int(np.isnan(run.values).sum()) for run in runs]
     assert low <= np.median(missing) <= high
     assert missing == [run.counts["exhausted"] for run in runs]
     for counts in (run.counts for run in runs):

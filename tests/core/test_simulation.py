@@ -9,12 +9,13 @@ from scipy import stats
 from orestat.core.estimation.search import Search
 from orestat.core.geometry.grid import Grid
 from orestat.core.simulation.conditional import Collocated, Conditioner
+from orestat.core.simulation.draws import Draws
 from orestat.core.simulation.ensemble import describe
 from orestat.core.simulation.neighbors import Neighborhood, PathSearch, SiteIndex
 from orestat.core.simulation.nodes import Nodes
 from orestat.core.simulation.scoring import Data
-from orestat.core.simulation.simulator import Draws, Simulator
-from orestat.core.simulation.upscaling import Upscaling
+from orestat.core.simulation.simulator import Simulator
+from orestat.core.simulation.upscaling import BlockMeans, Upscaling
 from tests.cases import NESTED, model, scattered
 from tests.core import builders
 from tests.twins import simulation as twin
@@ -163,5 +164,6 @@ def test_upscaling_averages_the_nodes_that_have_values():
     upscaling = Upscaling(Grid(origin=(0, 0), size=(1, 2), count=(3, 2)), (2, 2))
     values = np.array([1, 2, 3, 6, np.nan, 5], np.float32)
     assert upscaling.coarse == Grid(origin=(0, 0), size=(2, 4), count=(2, 1))
-    assert upscaling.average(values).tolist() == [3, 4]
-    assert upscaling.fraction(~np.isnan(values)).tolist() == [0.75, 0.5]
+    means = BlockMeans(1, 2)
+    means.add(slice(1), upscaling.blocks_of(np.arange(6)), values[None])
+    assert means.means().tolist() == [[3, 4]]

@@ -7,6 +7,7 @@ so a problem gets the same bits whichever lane it rides in and whatever rides be
 Arithmetic and comparisons work between lanes and plain numbers; a comparison gives a `Mask`.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -164,7 +165,7 @@ def as_lanes(context: Any, array: Any) -> Any:
 
 def scratch(*shape: int) -> Floats:
     """Working memory of shape (*shape, WIDTH) that starts on a cache line, for `as_lanes`."""
-    size = int(np.prod(shape)) * WIDTH
+    size = math.prod(shape) * WIDTH
     memory = np.empty(size + 8)
     skip = -memory.ctypes.data % 64 // 8
     return memory[skip : skip + size].reshape(*shape, WIDTH)

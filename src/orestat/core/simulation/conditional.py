@@ -24,6 +24,12 @@ def needs_nugget(variogram: Variogram) -> bool:
     return gaussian and variogram.nugget < SMOOTH_NUGGET * variogram.sill
 
 
+def with_needed_nugget(variogram: Variogram) -> Variogram:
+    if needs_nugget(variogram):
+        return replace(variogram, nugget=SMOOTH_NUGGET * variogram.sill)
+    return variogram
+
+
 class Conditionals(NamedTuple):
     """The mean at a node is `offset` plus its neighbors' values times `weights`."""
 
@@ -54,8 +60,7 @@ class Conditioner:
         drift: Floats | None = None,
         collocated: Collocated | None = None,
     ) -> None:
-        if needs_nugget(variogram):
-            variogram = replace(variogram, nugget=SMOOTH_NUGGET * variogram.sill)
+        variogram = with_needed_nugget(variogram)
         self._xyz, self._drift, self._collocated = xyz, drift, collocated
         corners = np.array([[xyz.min()] * 3, [xyz.max()] * 3])
         self._simple = kriging_system(variogram, POINT, corners, simple=True)

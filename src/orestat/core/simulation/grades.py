@@ -1,11 +1,12 @@
 """From simulated scores to values in the variable's unit, at the speed of a table look-up."""
 
+from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from orestat.core.arrays import Floats, Rows
+from orestat.core.arrays import Floats
 from orestat.core.jit import inlined, kernel
 from orestat.core.simulation.normal_scores import ScoreTable
 
@@ -40,28 +41,32 @@ def look_up(curve: Floats, score: float) -> float:
     return float(curve[below] + (position - below) * (curve[below + np.uint32(1)] - curve[below]))
 
 
-def write_values(field: Singles, grades: Grades, rows: Rows, out: Singles) -> None:
-    """Turn the (sites, realizations) scores into values at `rows` of (realizations, any) `out`."""
-    sizes = {len(grades.shift), len(grades.base)} - {0}
-    if (
-        len(out) != field.shape[1]
-        or rows[-1] >= out.shape[1]
-        or min(sizes | {len(field)}) < len(rows)
-    ):
-        raise ValueError(f"{len(rows)} nodes of {field.shape} don't fit {out.shape}")
-    _write_values(field, grades, rows, out)
+def warped_curve(curve: Floats, unwarp: Callable[[Singles], Singles]) -> Floats:
+    """That of one realization, whose field must be unwarped first."""
+    scores = unwarp(np.append(_SCORES, _REACH).astype(np.float32)[:, None])[:, 0]
+    return np.interp(scores, _SCORES, curve[:-1]) if len(curve) else curve
+
+
+def to_values(field: Singles, grades: Grades, nodes: slice = slice(None)) -> Singles:
+    """(realizations, nodes) values from the (nodes, realizations) scores of some of the nodes."""
+    grades = grades._replace(shift=grades.shift[nodes], base=grades.base[nodes])
+    if {len(grades.shift), len(grades.base)} - {0, len(field)}:
+        raise ValueError(f"the trend doesn't fit {len(field)} nodes")
+    out = np.empty(field.shape[::-1], np.float32)
+    _fill_values(field, grades, out)
+    return out
 
 
 @kernel
-def _write_values(field: Singles, grades: Grades, rows: Rows, out: Singles) -> None:
+def _fill_values(field: Singles, grades: Grades, out: Singles) -> None:
     curve, shift, base = grades.curve, grades.shift, grades.base
-    for first in range(0, len(rows), 128):  # a tile of the transposition stays in cache
+    for first in range(0, len(field), 128):  # a tile of the transposition stays in cache
         for r in range(len(out)):
             into = out[r]
-            for n in range(np.uint32(first), np.uint32(min(first + 128, len(rows)))):
+            for n in range(np.uint32(first), np.uint32(min(first + 128, len(field)))):
                 value = float(field[n, r])
                 if not np.isnan(value):
                     value = look_up(curve, value + shift[n] if len(shift) else value)
                     if len(base):
                         value = min(max(value + base[n], grades.low), grades.high)
-                into[np.uint32(rows[n])] = value
+                into[n] = value

@@ -46,7 +46,7 @@ class Nodes:
         stride = int(np.prod(self.count[:axis]))
         return self.rows // stride % self.count[axis]
 
-    def at_rows(self, rows: Integers) -> Integers:
+    def at_rows(self, rows: Integers | Rows) -> Integers:
         """The node that stands for each of these rows, or -1."""
         found = np.searchsorted(self.rows, rows.astype(np.int32)).clip(max=len(self) - 1)
         return np.where(self.rows[found] == rows, found, -1)

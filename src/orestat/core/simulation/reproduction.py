@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from orestat.core.arrays import Floats, Integers
+from orestat.core.geometry.grid import Grid
 from orestat.core.simulation.grades import Singles
 from orestat.core.simulation.nodes import Nodes
 from orestat.core.variography.evaluation import gamma
 from orestat.core.variography.model import Variogram
 
 PROBED_NODES, _PAIRS_PER_LAG = 20_000, 1000
+_MOST_PROBES = 200_000
 PROBABILITIES = np.array([1, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 99]) / 100
 _LAGS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 
@@ -36,10 +38,20 @@ class Lag(NamedTuple):
     model: float
 
 
-def choose_lags(nodes: Nodes, variogram: Variogram) -> list[Lag]:
-    """Along each axis of a grid; among scattered points, to ever farther neighbors."""
+def watched_rows(grid: Grid, selected: int) -> tuple[Integers, Integers]:
+    """Of a grid that is too large to hold, with so many selected rows: an even sample of its rows;
+    and those at each lag from some of them, among which `choose_lags` finds its pairs."""
+    probes = some_of(grid.blocks, min(PROBED_NODES * grid.blocks // selected, _MOST_PROBES))
+    strides = np.cumprod([1, *grid.count[:-1]])
+    heads = probes[:: PROBED_NODES // (4 * _PAIRS_PER_LAG)]
+    return probes, np.unique(heads[:, None] + np.outer(strides, _LAGS).ravel())
+
+
+def choose_lags(nodes: Nodes, variogram: Variogram, probes: Integers | None = None) -> list[Lag]:
+    """Along each axis of a grid; among scattered points, to ever farther neighbors. Pairs start at
+    the `probes`, or at some of all the nodes."""
     pairs: list[tuple[str, Integers, Integers]] = []
-    heads = some_of(len(nodes), _PAIRS_PER_LAG)
+    heads = some_of(len(nodes), _PAIRS_PER_LAG) if probes is None else probes
     if nodes.grid:
         rows, stride = nodes.rows[heads].astype(np.int64), 1
         for name, count in zip("xyz", nodes.count, strict=True):

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from orestat.core.arrays import Floats, Integers
+from orestat.core.inference.histogram import smooth_histogram
 from orestat.core.simulation.nodes import Nodes
 from orestat.core.simulation.normal_scores import ScoreTable, normal_scores
 from orestat.core.simulation.trends import Trend, mean_scores, rank_scores
@@ -39,6 +40,9 @@ class Transform:
     low: float | None = None
     high: float | None = None
     """The ends of the samples' tails. With a `residual` trend, the limits of trend + residual."""
+    is_smooth: bool = False
+    """Whether it is a first guess that a likelihood will correct: without weights, and with tails
+    that pass the samples."""
 
 
 class Scored(NamedTuple):
@@ -51,6 +55,8 @@ class Scored(NamedTuple):
     """The node whose reference counts as each sample's; empty with no trend that needs one."""
     drift: Floats | None = None
     """The external drift at each node."""
+    levels: Floats = np.empty(0)
+    """Those of a smooth histogram."""
 
 
 def score(
@@ -68,6 +74,12 @@ def score(
         values = values - trend.reference[beside]
     table = transform.table if transform else None
     scores = table.forward(values) if table else values
+    if transform and transform.is_smooth and not table:
+        scores, table, levels = smooth_histogram(
+            values[:own], data.xyz[:own], transform.low, transform.high
+        )
+        scores = np.append(scores, table.forward(values[own:]))
+        return Scored(scores, table, np.empty(0), beside, levels=levels)
     if transform and own and not table:
         limits = {} if residual else {"low": transform.low, "high": transform.high}
         scores, table = normal_scores(values[:own], data.weights, xyz=data.xyz[:own], **limits)

@@ -2,50 +2,27 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import groupby
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
-from orestat.core.arrays import Floats, Rows, as_points
+from orestat.core.arrays import Floats, as_points
 from orestat.core.estimation.search import Search
-from orestat.core.progress import ReportProgress, ignore_progress
+from orestat.core.progress import ReportProgress, ignore_progress, stage
 from orestat.core.simulation.conditional import Collocated, Conditioner
-from orestat.core.simulation.grades import Grades, Singles, tabulate, write_values
+from orestat.core.simulation.draws import AT_NODES, PATH, Draws
+from orestat.core.simulation.grades import Grades, Singles, tabulate, to_values, warped_curve
+from orestat.core.simulation.models import Model, Models, Uncertainty
 from orestat.core.simulation.neighbors import Neighborhood, SiteIndex
 from orestat.core.simulation.nodes import DISPLACED, ELSEWHERE, Nodes, assign_samples, in_sweeps
 from orestat.core.simulation.rejection import Realization
+from orestat.core.simulation.runs import RUN_NODES, Run, known_rows
 from orestat.core.simulation.scoring import Data, Transform, score
 from orestat.core.simulation.sequential import Walker
 from orestat.core.simulation.trends import Trend, rank_scores
 from orestat.core.variography.model import Variogram
 
-_PATH, _NOISE = 0, 1
 _OF_THE_SAMPLES = Transform()
-
-
-class Draws(NamedTuple):
-    """Which realizations to make. Each depends on its number, and not on the others asked for."""
-
-    seed: int
-    numbers: range
-    per_path: int = 1
-    """Each run of this many numbers shares a path."""
-    stream: int = 0
-    """Tells apart the simulations that share a seed, such as those of two domains."""
-
-    def key(self, purpose: int, number: int) -> np.uint64:
-        sequence = np.random.SeedSequence(self.seed, spawn_key=(self.stream, purpose, number))
-        return np.uint64(sequence.generate_state(1, np.uint64)[0])
-
-
-class Run(NamedTuple):
-    among: slice
-    """Its place among the realizations asked for."""
-    field: Singles
-    """(sites, realizations), with the nodes first: the scores, less any local mean."""
-    counts: Counter[str]
-    """Of rejections and other events, over all its realizations."""
 
 
 class Simulator:
@@ -64,6 +41,7 @@ class Simulator:
         ordinary: bool = False,
         multigrid: int = 3,
         assign_to_nodes: bool = True,
+        uncertainty: Uncertainty | None = None,
     ) -> None:
         data = data or Data.none()
         if not len(nodes) or not np.isfinite(data.values).all():
@@ -95,7 +73,7 @@ class Simulator:
 
         nearest = Search(ellipsoid=variogram.reach(), max_samples=24, bounded=False)
         widening = max(trend.rejection.search_fraction, 1) if trend else 1
-        index = SiteIndex(
+        self._index = SiteIndex(
             nodes, xyz, np.sort(fixed), neighborhood or Neighborhood(nearest), widening
         )
         self._grades = Grades(tabulate(scored.table), scored.shift, np.empty(0))
@@ -111,59 +89,54 @@ class Simulator:
                 low=-np.inf if low is None else float(low),
                 high=np.inf if high is None else float(high),
             )
-        self._walker = Walker(
-            index,
-            Conditioner(variogram, xyz, ordinary=ordinary, drift=drift, collocated=collocated),
+        self._models = Models(variogram, data, scored, uncertainty)
+        self._known = known_rows(nodes.rows, self.placed)
+        self._conditioner = partial(
+            Conditioner, xyz=xyz, ordinary=ordinary, drift=drift, collocated=collocated
         )
 
     def realize(self, draws: Draws) -> Singles:
         """(realizations, nodes) values, with NaN where rejection gave up."""
         out = np.empty((len(draws.numbers), len(self.nodes)), np.float32)
         for run in self.runs(draws):
-            self.write(run.field, out[run.among], np.arange(len(self.nodes), dtype=np.int32))
+            out[run.among(draws.numbers), self.nodes.at_rows(run.rows)] = run.values
         return out
 
     def runs(
         self, draws: Draws, report_progress: ReportProgress = ignore_progress
     ) -> Iterator[Run]:
-        """The realizations in scores, as many at a time as can advance together."""
-        trend, done = self.trend, 0
-        rejecting = trend is not None and trend.type == "rejection"
         # Rejection skips other nodes in each realization, so they can share no weights.
-        for _, group in groupby(draws.numbers, lambda n: n if rejecting else n // draws.per_path):
-            numbers = list(group)
-            among = slice(done, done := done + len(numbers))
-            path = self._path(draws.key(_PATH, numbers[0] // draws.per_path))
-            keys = np.array([draws.key(_NOISE, number) for number in numbers])
-            field = self._start(self.scored.scores, len(numbers))
+        together = 1 if self.trend and self.trend.type == "rejection" else draws.per_path
+        for group in draws.groups(together):
+            for model in self._models.draw(group, partial(report_progress, draws.done(group))):
+                share = len(model.numbers) / len(draws.numbers)
+                own = draws._replace(numbers=model.numbers)
+                yield from self._walk(model, own, stage(report_progress, draws.done(own), share))
 
-            def report_share(share: float, among: slice = among) -> None:
-                report_progress(
-                    (among.start + share * (among.stop - among.start)) / len(draws.numbers)
-                )
+    def _walk(self, model: Model, draws: Draws, report_progress: ReportProgress) -> Iterator[Run]:
+        """Realizations that advance together."""
+        rng = draws.generator(PATH, draws.numbers[0] // draws.per_path)
+        path = np.concatenate([level[rng.permutation(len(level))] for level in self._levels])
+        walker = Walker(self._index, self._conditioner(model.variogram))
+        field, keys = self._start(model.scores), draws.keys(AT_NODES, draws.numbers)
+        if (trend := self.trend) and trend.type == "rejection":
+            state = Realization(field[:, 0], self._start(self.data.values[:, None])[:, 0], keys[0])
+            curve = self._grades.curve
+            curve = warped_curve(curve, model.unwarp) if len(model.knots) else curve
+            steering = trend.rejection, curve, trend.reference
+            counts = walker.rejecting(path, state, *steering, report_progress)
+        else:
+            unstable = walker.together(in_sweeps(path, self._levels), field, keys, report_progress)
+            counts = Counter(unstable=unstable * len(keys))
+        for start in range(0, len(self.nodes), RUN_NODES):
+            nodes = slice(start, min(start + RUN_NODES, len(self.nodes)))
+            values = to_values(model.unwarp(field[nodes]), self._grades, nodes)
+            scores = field[nodes].copy()  # or the last run would keep the whole field
+            run = Run(draws.numbers, self.nodes.rows[nodes], scores, values, counts)
+            yield self._known.fill(run, self.data.values, model.scores)
+            counts = Counter()
 
-            if trend and rejecting:
-                values = self._start(self.data.values, 1)[:, 0]
-                state = Realization(field[:, 0], values, keys[0])
-                steering = trend.rejection, self._grades.curve, trend.reference
-                counts = self._walker.rejecting(path, state, *steering, report_share)
-            else:
-                path = in_sweeps(path, self._levels)
-                unstable = self._walker.together(path, field, keys, report_share)
-                counts = Counter(unstable=unstable * len(numbers))
-            yield Run(among, field, counts)
-
-    def write(self, field: Singles, out: Singles, rows: Rows) -> None:
-        """Put the values of a run's `field` in (realizations, any) `out`, at each node's row."""
-        write_values(field, self._grades, rows, out)
-        on_nodes = self.placed >= 0
-        out[:, rows[self.placed[on_nodes]]] = self.data.values[on_nodes]
-
-    def _path(self, key: np.uint64) -> Rows:
-        rng = np.random.Generator(np.random.SFC64(int(key)))
-        return np.concatenate([level[rng.permutation(len(level))] for level in self._levels])
-
-    def _start(self, at_samples: Floats, realizations: int) -> Singles:
-        field = np.full((len(self._walker.index.xyz), realizations), np.nan, np.float32)
-        field[self._sites] = at_samples[self._used, None]
+    def _start(self, at_samples: Floats) -> Singles:
+        field = np.full((len(self._index.xyz), at_samples.shape[1]), np.nan, np.float32)
+        field[self._sites] = at_samples[self._used]
         return field

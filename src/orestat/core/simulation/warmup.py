@@ -2,12 +2,18 @@
 
 import numpy as np
 
+from orestat.core.geometry.ellipsoid import Ellipsoid
 from orestat.core.geometry.grid import Grid
+from orestat.core.simulation.draws import Draws
 from orestat.core.simulation.ensemble import describe
+from orestat.core.simulation.models import Uncertainty
 from orestat.core.simulation.nodes import Nodes
-from orestat.core.simulation.simulator import Draws, Simulator
+from orestat.core.simulation.scoring import Data, Transform
+from orestat.core.simulation.simulator import Simulator
+from orestat.core.simulation.spectral_simulator import SpectralSimulator
 from orestat.core.simulation.trends import Trend
-from orestat.core.variography.model import Variogram
+from orestat.core.simulation.upscaling import BlockMeans
+from orestat.core.variography.model import Structure, Variogram
 
 
 def warm_up() -> None:
@@ -15,3 +21,13 @@ def warm_up() -> None:
     for trend in (None, Trend(type="rejection", reference=np.zeros(len(nodes)))):
         values = Simulator(nodes, Variogram(nugget=1), trend=trend).realize(Draws(0, range(1)))
     describe(values, [50], [0])
+    BlockMeans(1, 1).add(slice(1), np.zeros(len(nodes), np.int64), values)
+    data = Data.of(nodes.xyz + 0.1, np.arange(4.0))
+    variogram = Variogram(
+        structures=(Structure(model="cubic", sill=1, ranges=Ellipsoid((1, 1, 1))),)
+    )
+    for uncertainty in (None, Uncertainty(histogram="varied", is_2d=True)):
+        simulator = SpectralSimulator(
+            nodes, variogram, data, transform=Transform(), uncertainty=uncertainty
+        )
+        list(simulator.runs(Draws(0, range(2))))

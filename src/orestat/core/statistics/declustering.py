@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from orestat.core.arrays import Floats, Rows, as_points
+from orestat.core.geometry.patches import coarseness
 from orestat.core.jit import inlined, kernel
 from orestat.core.progress import ReportProgress, ignore_progress
 
@@ -16,6 +17,7 @@ _SCAN_SIZES = np.geomspace(1 / 256, 1 / 2, 29)
 """As fractions of the longest side of the data's box."""
 _EDGE = 1e-7
 """Of a cell. It keeps a sample on an edge in the upper cell, whatever the rounding."""
+_SPREAD, _PLACES = 100, 4000
 _ODD = 0x2545F4914F6CDD1D
 
 
@@ -138,3 +140,20 @@ def _hash(x: float, y: float, z: float) -> int:
         mixed = (mixed ^ np.float64(index).view(np.int64)) * _ODD
         mixed ^= mixed >> 32
     return int(mixed * _ODD >> 32)
+
+
+def drill_spacing(xyz: Floats) -> float:
+    """The spacing of the sparser drilling among (n, 3) samples, which is the cell that weighs them
+    best: one that gives the lowest mean overcorrects. It is 0 for samples at one place.
+
+    It is measured at places between the samples. On a square pattern, three quarters of those lie
+    within half a spacing of a hole.
+    """
+    from scipy.spatial import KDTree
+
+    xyz = xyz[np.lexsort(xyz.T)]
+    spread = xyz[np.argsort(-coarseness(xyz), kind="stable")[:_SPREAD]]
+    rng = np.random.default_rng(0)
+    ends, shares = spread[rng.integers(len(spread), size=(2, _PLACES))], rng.random((_PLACES, 1))
+    distances = KDTree(xyz).query(ends[0] + shares * (ends[1] - ends[0]))[0]
+    return float(f"{2 * np.quantile(distances, 0.75):.3g}")

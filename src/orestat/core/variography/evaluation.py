@@ -99,3 +99,43 @@ def _fill(model: Packed, lags: Floats, offsets: Floats, work: Floats, out: Float
         as_lanes(work)[3] = mean_gamma(model, x, y, z, offsets)
         for n in range(min(WIDTH, len(lags) - first)):
             out[first + n] = work[3, n]
+
+
+def covariances(model: Packed, first: Floats, second: Floats) -> Floats:
+    """(n, m) between two sets of points near the origin. The nugget is left out, even at lag 0."""
+    first, second = as_points(first), as_points(second)
+    padded = -(-len(second) // WIDTH)
+    out = scratch(len(first), padded)
+    _fill_covariances(model, first, second, scratch(3), scratch(padded, 3), out)
+    return out.reshape(len(first), padded * WIDTH)[:, : len(second)]
+
+
+@kernel
+def _fill_covariances(
+    model: Packed, first: Floats, second: Floats, tile: Floats, framed_memory: Floats, out: Floats
+) -> None:
+    framed, matrix = as_lanes(framed_memory), as_lanes(out)
+    if not len(model.warps):
+        out[:] = 0
+    for frame in range(len(model.warps)):
+        terms, warp = model.terms[model.edges[frame] : model.edges[frame + 1]], model.warps[frame]
+        sill = 0.0
+        for t in range(len(terms)):
+            sill += terms[t]["sill"]
+        for j in range(len(framed)):
+            x, y, z = load_tile(second, j * WIDTH, tile)
+            framed[j, 0], framed[j, 1], framed[j, 2] = warped(warp, x, y, z)
+        for i in range(len(first)):
+            u, v, w = warped(warp, first[i, 0], first[i, 1], first[i, 2])
+            for j in range(len(framed)):
+                du, dv, dw = framed[j, 0] - u, framed[j, 1] - v, framed[j, 2] - w
+                covariance = sill - add_frame(broadcast(0.0), terms, du, dv, dw)
+                matrix[i, j] = matrix[i, j] + covariance if frame else covariance
+
+
+def mean_gamma_among(variogram: Variogram, xyz: Floats) -> float:
+    """The variance to be expected among (n, 3) points, from a fixed sample of their pairs."""
+    first, second = np.random.default_rng(0).integers(len(xyz), size=(2, 2000))
+    return float(
+        gamma_to_support(pack(variogram), xyz[first] - xyz[second], np.zeros((1, 3))).mean()
+    )

@@ -20,11 +20,14 @@ from orestat.services.specs.where import Where
 Levels = Annotated[
     int, Field(strict=True, ge=0, le=10), BeforeValidator(lambda v: 0 if v is False else v)
 ]
+_SEQUENTIAL = ("trend", "realizations_per_path", "kriging", "multigrid", "assign_to_nodes")
+_SEQUENTIAL_SEARCH = ("max_nodes", "max_per_octant")
 _ESTIMATION_ONLY = {"max_per_hole": None, "min_holes": 1, "high_grade": None}
 
 
 class SimulationSearch(SearchSpec, title="SimulationSearch"):
-    """Which samples and simulated nodes inform a node: the nearest by distance in an ellipsoid."""
+    """Which samples and simulated nodes inform a node: the nearest by distance in an ellipsoid.
+    The spectral method kriges whole regions, each from about eight times `max_samples`."""
 
     min_samples: Count = 1
     """Above 1, a node with fewer samples in the search is not simulated. At 1, every node is."""
@@ -109,6 +112,12 @@ class SimulationDomains(DomainsSpec[SimulationOverride]):
 class SimulationSettings(Spec):
     """How to draw realizations."""
 
+    method: Literal["spectral", "sequential"] | None = None
+    """`spectral` draws turning bands, and conditions them by kriging. `sequential` draws node by
+    node. Default: spectral, unless a setting needs sequential."""
+    parameters: Literal["uncertain", "fixed"] | None = None
+    """With `uncertain`, the histogram and the variogram vary between realizations by as much as the
+    samples leave them unknown. Default: fixed if the variogram is written out, else uncertain."""
     variogram: VariogramChoice = "auto"
     """Of the normal scores, with a sill near 1: a model, {job} of a variogram job with
     `transform: normal_score`, or "auto" (the default) to fit one to the samples."""
@@ -120,20 +129,36 @@ class SimulationSettings(Spec):
     seed: Seed | None = None
     """The same seed gives the same realizations. Default: a new one."""
     realizations_per_path: Count | None = None
-    """How many realizations share a random path, and so the cost of its kriging. Default: 100, or
-    1 with rejection, where sharing saves nothing."""
+    """Sequential: how many realizations share a random path, and so the cost of its kriging.
+    Default: 100, or 1 with rejection, where sharing saves nothing."""
     transform: TransformChoice = TransformSpec()
     """The normal-score transform, or false to simulate the values as they are, about a mean of 0.
-    Default: the samples' distribution with equal weights, and tails that end at their extremes."""
-    kriging: Literal["simple", "ordinary"] = "simple"
-    """Ordinary kriging follows local means, and tends to widen the histogram."""
-    multigrid: Levels = 3
-    """How many coarser grids the path visits first, each twice as wide as the next. 0 for none."""
-    assign_to_nodes: StrictBool = True
-    """Move to each block's node the nearest sample inside it, which is faster. If false, samples
-    stay where they are."""
+    Default: the samples' distribution, corrected for clustered drilling."""
+    kriging: Literal["simple", "ordinary"] | None = None
+    """Sequential: ordinary kriging follows local means, and tends to widen the histogram. Default:
+    simple."""
+    multigrid: Levels | None = None
+    """Sequential: how many coarser grids the path visits first, each twice as wide as the next; 0
+    for none. Default: 3."""
+    assign_to_nodes: StrictBool | None = None
+    """Sequential: move to each block's node the nearest sample inside it, which is faster. If
+    false, samples stay where they are. Default: true."""
     trend: TrendSpec | None = None
-    """A reference that realizations follow: {type, reference}. Default: none."""
+    """Sequential: a reference that realizations follow, as {type, reference}. Default: none."""
+
+    def searches(self) -> dict[str, SimulationSearch]:
+        """By their fields."""
+        domains: SimulationDomains | None = getattr(self, "domains", None)
+        overrides = domains.overrides.items() if domains else ()
+        own = {f"domains.overrides.{name}.search": o.search for name, o in overrides if o.search}
+        return {"search": self.search} | own
+
+    def sequential_settings(self) -> list[str]:
+        """The fields that it gives, of those that only the sequential method takes."""
+        fields = [name for name in _SEQUENTIAL if getattr(self, name) is not None]
+        for field, search in self.searches().items():
+            fields += [f"{field}.{name}" for name in _SEQUENTIAL_SEARCH if getattr(search, name)]
+        return fields
 
 
 class SimulationSetup(SimulationSettings):
@@ -161,4 +186,9 @@ class SimulationSetup(SimulationSettings):
 
     @property
     def is_upscaled(self) -> bool:
+        return False
+
+    @property
+    def is_stored(self) -> bool:
+        """Whether its realizations go to the store, so that no process needs a whole one."""
         return False

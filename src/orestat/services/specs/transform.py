@@ -1,8 +1,8 @@
 """A simulation's `transform`: the distribution that normal scores stand for."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, StrictBool, Tag, model_validator
 
 from orestat.services.specs.base import Name, Number, Spec, either
 from orestat.services.specs.decluster import DeclusterSpec
@@ -25,12 +25,18 @@ class TransformSpec(Spec, title="NormalScores"):
 
     weights: Weights | None = None
     """Declustering: a column of weights, such as the `weight` of a statistics job; {cell: size}
-    or "auto" for cell declustering; or a list that goes with `values`. Default: equal weights."""
+    or "auto" for cell declustering; a list that goes with `values`; or null for equal weights.
+    Default: see `decluster`."""
+    decluster: StrictBool = False
+    """Correct the samples' distribution for clustered drilling: by its likelihood if the parameters
+    are uncertain and there is no `trend`, and else by cells as wide as the drill spacing. Default:
+    true, unless `weights` is given, even as null."""
     min: Number | None = None
-    """The end of the lower tail, in the variable's unit. Default: the lowest value. With a
-    `residual` trend, results below it are raised to it."""
+    """The end of the lower tail, in the variable's unit. Default: the lowest value; by likelihood,
+    0 if none is negative. With a `residual` trend, results below it are raised to it."""
     max: Number | None = None
-    """The end of the upper tail, likewise. Default: the highest value."""
+    """The end of the upper tail, likewise. Default: the highest value; by likelihood, the cap, or
+    else the highest to be expected among 20 times the samples."""
     values: Annotated[list[Number], Field(min_length=2, max_length=100_000)] | None = None
     """Take the distribution from these values. Default: the samples'."""
     dataset: TableId | None = None
@@ -46,8 +52,21 @@ class TransformSpec(Spec, title="NormalScores"):
     sd: Annotated[float, Field(strict=True, ge=1e-30, le=1e30)] | None = None
     """Its standard deviation, likewise. No default."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _declustered_by_default(cls, value: Any) -> Any:
+        if isinstance(value, dict) and "weights" not in value:
+            is_given = any(value.get(name) for name in ("values", "dataset", "distribution"))
+            return {"decluster": not is_given} | value
+        return value
+
     @model_validator(mode="after")
     def _one_distribution(self) -> Self:
+        if self.decluster and (self.weights is not None or not self.of_samples):
+            raise ValueError(
+                "decluster finds weights for the job's own samples. Remove it, or else weights,"
+                " values, dataset or distribution."
+            )
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ValueError(f"min ({self.min:g}) is above max ({self.max:g}). Swap them.")
         if sum(given is not None for given in (self.values, self.dataset, self.distribution)) > 1:

@@ -34,8 +34,10 @@ def _compare_histograms(histogram: HistogramReproduction, zone: Zone) -> None:
     if abs(mean - wanted_mean) > 0.25 * wanted_sd or not 0.75 < sd / wanted_sd < 1.33:
         transform = zone.domain.transform
         remedy = "Check the variogram's sill, the weights and any trend"
-        if transform and transform.weights is None:
-            remedy = 'If the samples are clustered, set transform.weights, to "auto" for example'
+        if transform and transform.decluster:
+            remedy = "Check whether the target reaches far beyond the samples, or only part of them"
+        elif transform and transform.weights is None:
+            remedy = "If the samples are clustered, leave out transform.weights"
         detail = (
             f"The realizations{zone.domain.suffix} have a mean of {mean:.4g} and an sd of {sd:.4g},"
             f" and the input {wanted_mean:.4g} and {wanted_sd:.4g}. {remedy}. See"

@@ -1,6 +1,7 @@
 """The `simulation` job. Its first round draws batches of realizations; its second reads them back,
 some rows at a time, for the statistics of each block."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -9,9 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from orestat.core.arrays import Floats
 from orestat.core.progress import ReportProgress
 from orestat.core.simulation.ensemble import describe
 from orestat.core.simulation.grades import Singles
+from orestat.core.simulation.upscaling import BlockMeans
 from orestat.services.data.geometry import Span
 from orestat.services.errors import Invalid
 from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan
@@ -19,14 +22,15 @@ from orestat.services.jobs.simulation.checks import warn_of_disagreements
 from orestat.services.jobs.simulation.outputs import Outputs
 from orestat.services.jobs.simulation.result import SimulationResult
 from orestat.services.jobs.simulation.spec import SimulationSpec
-from orestat.services.jobs.simulation.summary import BatchTally, Monitor
+from orestat.services.jobs.simulation.summary import BatchTally, BatchWatch, Monitor
 from orestat.services.modeling.collars import with_collars
-from orestat.services.modeling.simulation.budget import Budget
+from orestat.services.modeling.simulation.budget import Budget, budget_of
 from orestat.services.modeling.simulation.check import check_simulation
 from orestat.services.modeling.simulation.complete import complete_simulation
 from orestat.services.modeling.simulation.counts import add_events, over_domains
 from orestat.services.modeling.simulation.inputs import SimulationInputs
 from orestat.services.modeling.simulation.omissions import warn_of_omissions
+from orestat.services.modeling.simulation.realize import NodeValues, draw_runs
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +58,8 @@ class ResolvedSimulation:
 @dataclass(frozen=True, slots=True)
 class Draw:
     realizations: Span
+    rows: Span
+    """Those of the result."""
     describe: bool
     """Whether these are all there are, and their statistics fit in memory beside them."""
 
@@ -96,7 +102,7 @@ class Simulation(JobKind[SimulationSpec, ResolvedSimulation, Draw | Describe, Pa
         return ResolvedSimulation(
             name=spec.name or f"{spec.output} simulation",
             inputs=inputs,
-            budget=Budget(inputs),
+            budget=budget_of(inputs),
             outputs=Outputs.of(spec, inputs.target),
             quantiles=spec.quantiles,
             cutoffs=spec.cutoffs,
@@ -104,9 +110,12 @@ class Simulation(JobKind[SimulationSpec, ResolvedSimulation, Draw | Describe, Pa
 
     def plan(self, job: ResolvedSimulation) -> Plan[Draw | Describe]:
         batches, columns = job.budget.batches(), job.outputs.writer.columns.values()
-        if len(batches) == len(job.chunks) == 1:
-            return Plan([Draw(batches[0], describe=True)], columns)
-        return Plan([Draw(batch, describe=False) for batch in batches], columns, len(job.chunks))
+        upscaling = job.outputs.upscaling
+        spans = job.budget.spans(job.rows, upscaling.slab if upscaling else 1)
+        if len(batches) == len(spans) == len(job.chunks) == 1:
+            return Plan([Draw(batches[0], spans[0], describe=True)], columns)
+        draws = [Draw(batch, rows, describe=False) for batch in batches for rows in spans]
+        return Plan(draws, columns, len(job.chunks))
 
     def run_part(
         self, job: ResolvedSimulation, part: Draw | Describe, report_progress: ReportProgress
@@ -117,21 +126,20 @@ class Simulation(JobKind[SimulationSpec, ResolvedSimulation, Draw | Describe, Pa
             for number, name in enumerate(outputs.realizations):
                 report_progress(number / len(values))
                 values[number] = self.catalog.draft(name, part.rows)
-            columns = _statistics(job, values, part.rows)
+            columns = _statistics(job, values)
             return Output(
                 PartTally(None, described=True),
                 outputs.writer.write(part.rows.start, columns),
                 part.rows.start,
             )
-        values, tally = job.monitor.draw(range(*part.realizations), report_progress)
-        if outputs.upscaling:
-            for row in values:  # in place, so that no second batch is held
-                row[: job.rows] = outputs.upscaling.average(row)
-            values = values[:, : job.rows]
+        values, fraction, tally = _draw(job, part, report_progress)
         columns = dict(zip(outputs.realizations[part.realizations.slice], values, strict=True))
+        if outputs.fraction and part.realizations.start == 0:
+            columns[outputs.fraction] = fraction
         if part.describe:
-            columns |= _statistics(job, values, Span(0, job.rows))
-        return Output(PartTally(tally, part.describe), outputs.writer.write(0, columns))
+            columns |= _statistics(job, values)
+        written = outputs.writer.write(part.rows.start, columns)
+        return Output(PartTally(tally, part.describe), written, part.rows.start)
 
     def finish(
         self, job: ResolvedSimulation, tallies: Sequence[PartTally]
@@ -151,14 +159,40 @@ class Simulation(JobKind[SimulationSpec, ResolvedSimulation, Draw | Describe, Pa
         return job.budget.peak
 
 
-def _statistics(job: ResolvedSimulation, values: Singles, rows: Span) -> dict[str, NDArray[Any]]:
+def _draw(
+    job: ResolvedSimulation, part: Draw, report_progress: ReportProgress
+) -> tuple[Singles, Floats, BatchTally]:
+    """(realizations, rows) values; if they are upscaled, the share of each row that has nodes."""
+    numbers, zones, is_first = (
+        range(*part.realizations),
+        job.monitor.zoning.zones,
+        not part.rows.start,
+    )
+    watch, upscaling = BatchWatch(job.monitor, numbers, measures=is_first), job.outputs.upscaling
+    span = Span(*upscaling.nodes_around(*part.rows)) if upscaling else part.rows
+    runs = draw_runs(zones, numbers, span, report_progress, with_held=is_first)
+    if upscaling is None:
+        nodes = NodeValues(numbers, span)
+        for zone, run in runs:
+            watch.add(zone, run)
+            nodes.add(zone, run)
+        return nodes.values, np.empty(0), watch.tally()
+    blocks, filled = BlockMeans(len(numbers), part.rows.size), np.zeros(part.rows.size)
+    for zone, run in runs:
+        watch.add(zone, run)
+        own = upscaling.blocks_of(run.rows) - part.rows.start
+        blocks.add(run.among(numbers), own, run.values)
+        if run.numbers.start == 0:
+            is_counted = (own >= 0) & (own < len(filled))
+            if job.inputs.domain_columns:  # a node is then drawn in several domains
+                is_counted &= ~np.isnan(run.values[0])
+            np.add.at(filled, own[is_counted], 1)
+    return blocks.means(), filled / math.prod(upscaling.factors), watch.tally()
+
+
+def _statistics(job: ResolvedSimulation, values: Singles) -> dict[str, NDArray[Any]]:
     found = describe(values, job.quantiles, job.cutoffs)
     columns: list[NDArray[Any]] = [found.mean, found.variance, *found.quantiles, *found.above]
-    if upscaling := job.outputs.upscaling:
-        simulated = np.zeros(upscaling.fine.blocks, bool)
-        for zone in job.monitor.zoning.zones:
-            simulated[zone.nodes.rows] = True
-        columns.append(upscaling.fraction(simulated)[rows.slice])
     return dict(zip(job.outputs.statistics, columns, strict=True))
 
 

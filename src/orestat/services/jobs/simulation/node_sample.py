@@ -61,24 +61,30 @@ def _spread(figures: Iterable[float]) -> Spread:
     return Spread(mean=mean, p10=p10, p50=p50, p90=p90)
 
 
+def _some_nodes(zone: Zone, count: int) -> Integers:
+    """So many in a realization, evenly. A domain that varies has only some of its nodes in each."""
+    if zone.probes is not None:
+        return zone.probes
+    held = len(zone.nodes) + len(zone.copies[0])
+    return some_of(len(zone.nodes), count * held // zone.rows)
+
+
 class NodeSample:
     """A fixed choice of the nodes of some zones."""
 
     def __init__(self, zones: Sequence[Zone], *, swaths: bool) -> None:
-        self._zones, nodes = zones, sum(len(zone.nodes) for zone in zones)
-        picks = [
-            (zone, some_of(len(zone.nodes), -(-PROBED_NODES * len(zone.nodes) // nodes)))
-            for zone in zones
-        ]
-        self._rows = np.concatenate([zone.nodes.rows[pick] for zone, pick in picks])
+        self._zones, nodes = zones, sum(zone.rows for zone in zones)
+        picks = [(zone, _some_nodes(zone, -(-PROBED_NODES * zone.rows // nodes))) for zone in zones]
+        self.nodes = {zone.domain.name: pick for zone, pick in picks}
+        """Those of each domain, among its held ones."""
         self._xyz = np.vstack([zone.nodes.xyz[pick] for zone, pick in picks])
         references = [zone.reference[pick] for zone, pick in picks if zone.reference is not None]
         self._reference = np.concatenate(references) if references else None
         self._axes = np.flatnonzero(np.ptp(self._xyz, axis=0) > 0).tolist() if swaths else []
 
     def measure(self, values: Singles, number: int) -> Measures:
-        """Of the realization with this number, from 0, which has `values` at the target's rows."""
-        own = values.take(self._rows).astype(np.float64)
+        """Of the realization with this number, from 0, which has `values` at its nodes."""
+        own = values.astype(np.float64)
         known = slice(None) if not np.isnan(own.sum()) else ~np.isnan(own)
         own, r2 = own[known], math.nan
         mean, sd = (float(own.mean()), float(own.std())) if len(own) else (math.nan, math.nan)
@@ -111,12 +117,13 @@ class NodeSample:
         for zone in self._zones:
             values, weights = zone.data.values[: len(zone.data.weights)], zone.data.weights
             given = zone.transform.table if zone.transform else None
-            if not len(values) or (given and not (zone.trend and zone.trend.type == "residual")):
+            is_own = zone.inputs.trend_type == "residual" or zone.inputs.is_learned(zone.domain)
+            if not len(values) or (given and not is_own):
                 values, weights = ndtri((np.arange(2000) + 0.5) / 2000), np.ones(2000)
                 values = (
                     given.back(values) if given else values * zone.simulator.variogram.sill**0.5
                 )
-            pieces.append((values, weights / weights.sum() * len(zone.nodes)))
+            pieces.append((values, weights / weights.sum() * zone.rows))
         values, weights = map(np.concatenate, zip(*pieces, strict=True))
         return values, weights
 
@@ -149,7 +156,7 @@ class NodeSample:
         xyz = np.vstack([d.xyz[:own] for d, own in data])
         values = np.concatenate([d.values[:own] for d, own in data])
         weights = np.concatenate([d.weights * own / (d.weights.sum() or 1) for d, own in data])
-        reference = np.full(len(self._rows), np.nan) if self._reference is None else self._reference
+        reference = np.full(len(self._xyz), np.nan) if self._reference is None else self._reference
         known = ~np.isnan(reference)
         for i, (axis, (slices, index)) in enumerate(zip(self._axes, self._slices, strict=True)):
             inside = slices.contain(xyz[:, axis])

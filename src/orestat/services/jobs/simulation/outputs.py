@@ -58,6 +58,7 @@ def _shortest(number: float) -> str:
 class Outputs:
     writer: ColumnWriter
     statistics: list[str]
+    fraction: str | None
     realizations: list[str]
     upscaling: Upscaling | None
 
@@ -85,12 +86,13 @@ class Outputs:
                 column(f"above_{_shortest(c)}", "probability", np.float64, cutoff=c)
                 for c in spec.cutoffs
             ),
-            *([column("fraction", "fraction", np.float64)] if upscaling else []),
         ]
+        fractions = [column("fraction", "fraction", np.float64)] if upscaling else []
         numbers = range(1, spec.realizations + 1)
         realizations = [column(f"r{n}", "realization", realization=n) for n in numbers]
         return cls(
-            writer=ColumnWriter(target, [*statistics, *realizations]),
+            writer=ColumnWriter(target, [*statistics, *fractions, *realizations]),
+            fraction=fractions[0].name if fractions else None,
             statistics=[column.name for column in statistics],
             realizations=[column.name for column in realizations],
             upscaling=upscaling,

@@ -41,7 +41,7 @@ _EXAMPLE: dict[str, Any] = {
 
 
 class SimulationSpec(SimulationSetup, JobSpec, title="Simulation"):
-    """Draw realizations of one variable by sequential Gaussian simulation."""
+    """Draw realizations of a grade, whose spread shows what the samples leave unknown."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
 
@@ -64,3 +64,7 @@ class SimulationSpec(SimulationSetup, JobSpec, title="Simulation"):
     @property
     def is_upscaled(self) -> bool:
         return self.upscale is not None
+
+    @property
+    def is_stored(self) -> bool:
+        return True

@@ -1,15 +1,16 @@
 """A simulation's tallies, and the summary that they add up to."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
 
-from orestat.core.progress import ReportProgress
+from orestat.core.arrays import Integers
 from orestat.core.simulation.grades import Singles
 from orestat.core.simulation.reproduction import choose_lags, gammas
-from orestat.core.simulation.simulator import Run
+from orestat.core.simulation.runs import Run
 from orestat.services.jobs.simulation.node_sample import DETAILED, Measures, NodeSample, band
 from orestat.services.jobs.simulation.result import (
     DomainReproduction,
@@ -19,8 +20,8 @@ from orestat.services.jobs.simulation.result import (
 from orestat.services.modeling.domains import WHOLE
 from orestat.services.modeling.simulation.counts import EventCounts, over_domains, rejection_counts
 from orestat.services.modeling.simulation.inputs import SimulationInputs
-from orestat.services.modeling.simulation.realize import realize
 from orestat.services.modeling.simulation.zones import Zone, Zoning
+from orestat.services.modeling.variograms import fitted
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,44 +34,37 @@ class BatchTally:
 
 
 class Monitor:
-    """Draws realizations and measures each alone, so that batching changes no figure."""
+    """Chooses the nodes at which each realization is measured."""
 
     def __init__(self, inputs: SimulationInputs) -> None:
         self.inputs, self.zoning = inputs, Zoning(inputs)
         zones = self.zoning.zones
-        self._samples = {WHOLE: NodeSample(zones, swaths=True)} if zones else {}
+        self.samples = {WHOLE: NodeSample(zones, swaths=True)} if zones else {}
         if inputs.setup.domains:
-            self._samples |= {zone.domain.name: NodeSample([zone], swaths=False) for zone in zones}
-        self._lags = {z.domain.name: choose_lags(z.nodes, z.simulator.variogram) for z in zones}
-
-    def draw(self, numbers: range, report_progress: ReportProgress) -> tuple[Singles, BatchTally]:
-        variograms: dict[str, list[list[float]]] = {name: [] for name in self._lags}
-
-        def watch(zone: Zone, run: Run) -> None:
-            if numbers[run.among][0] < DETAILED:
-                variograms[zone.domain.name] += gammas(
-                    run.field, self._lags[zone.domain.name]
-                ).tolist()
-
-        values, events = realize(self.inputs, self.zoning.zones, numbers, report_progress, watch)
-        for zone in self.zoning.zones if self.inputs.trend_type == "residual" else ():
-            limits = {zone.transform.low, zone.transform.high} - {None} if zone.transform else set()
-            for own in (row.take(zone.nodes.rows) for row in values):
-                at_limits = sum(np.count_nonzero(own == end) for end in limits)
-                negative = np.count_nonzero(own < 0)
-                events[zone.domain.name].update(at_limits=int(at_limits), negative=int(negative))
-        measures = {
-            name: list(map(s.measure, values, numbers)) for name, s in self._samples.items()
+            self.samples |= {zone.domain.name: NodeSample([zone], swaths=False) for zone in zones}
+        self.lags = {
+            z.domain.name: choose_lags(z.nodes, fitted(z.domain.variogram), z.probes) for z in zones
         }
-        return values, BatchTally(events, measures, variograms)
+        self.watched = {zone.domain.name: self._watched(zone) for zone in zones}
+        """For each domain, the nodes of its samples and its lags, ascending."""
+
+    def _watched(self, zone: Zone) -> Integers:
+        name = zone.domain.name
+        is_watched = np.zeros(len(zone.nodes), bool)
+        for sample in (self.samples[WHOLE], self.samples[name]):
+            is_watched[sample.nodes[name]] = True
+        for lag in self.lags[name]:
+            is_watched[lag.heads] = is_watched[lag.tails] = True
+        return np.flatnonzero(is_watched)
 
     def summarize(self, tallies: Sequence[BatchTally], events: EventCounts) -> SimulationSummary:
         inputs, zones, draws = self.inputs, self.zoning.zones, self.inputs.setup.realizations
-        measures = {name: [m for t in tallies for m in t.measures[name]] for name in self._samples}
-        counts, whole = over_domains(events.values()), self._samples.get(WHOLE)
+        tallies = [tally for tally in tallies if tally.measures]
+        measures = {name: [m for t in tallies for m in t.measures[name]] for name in self.samples}
+        counts, whole = over_domains(events.values()), self.samples.get(WHOLE)
         left_out = {reason: rows * draws for reason, rows in self.zoning.left_out.counts.items()}
         reasons = left_out | ({"rejected": counts["exhausted"]} if counts["exhausted"] else {})
-        nodes = sum(len(zone.nodes) for zone in zones)
+        nodes = sum(zone.rows - len(zone.copies[0]) for zone in zones)
         return SimulationSummary(
             **rejection_counts(counts, nodes * draws, sum(left_out.values())),
             realizations=draws,
@@ -84,11 +78,11 @@ class Monitor:
             trend=whole and whole.trend(measures[WHOLE]),
             domains={
                 name: DomainReproduction(
-                    **rejection_counts(events[name], len(zone.nodes) * draws),
+                    **rejection_counts(events[name], (zone.rows - len(zone.copies[0])) * draws),
                     nodes=zone.rows,
                     samples=len(zone.data.weights),
-                    histogram=self._samples[name].histogram(measures[name]),
-                    trend=self._samples[name].trend(measures[name]),
+                    histogram=self.samples[name].histogram(measures[name]),
+                    trend=self.samples[name].trend(measures[name]),
                 )
                 for zone in zones
                 if (name := zone.domain.name) != WHOLE
@@ -100,9 +94,7 @@ class Monitor:
     ) -> Iterator[VariogramReproduction]:
         name = zone.domain.name
         rows = [row for tally in tallies for row in tally.variograms[name]][:DETAILED]
-        for direction, group in groupby(
-            enumerate(self._lags[name]), lambda pair: pair[1].direction
-        ):
+        for direction, group in groupby(enumerate(self.lags[name]), lambda pair: pair[1].direction):
             places, lags = zip(*group, strict=True)
             simulated, p10, _, p90 = band([row[places[0] : places[-1] + 1] for row in rows])
             yield VariogramReproduction(
@@ -114,3 +106,62 @@ class Monitor:
                 p10=p10,
                 p90=p90,
             )
+
+
+class BatchWatch:
+    """Gathers a batch's values at the watched nodes, and measures each realization alone, so that
+    batching changes no figure. Without `measures`, it only counts events."""
+
+    def __init__(self, monitor: Monitor, numbers: range, *, measures: bool) -> None:
+        self._monitor, self._numbers, self._measures = monitor, numbers, measures
+        self._events = {name: Counter[str]() for name in monitor.watched}
+        self._values: dict[str, list[Singles]] = {name: [] for name in monitor.samples}
+        self._variograms: dict[str, list[list[float]]] = {}
+        self._zone: Zone | None = None
+
+    def add(self, zone: Zone, run: Run) -> None:
+        """The runs of a zone come together."""
+        self._events[zone.domain.name].update(run.counts + _limit_counts(zone, run))
+        if not self._measures:
+            return
+        if zone is not self._zone:
+            self._close_zone()
+            self._zone, self._rows = zone, zone.nodes.rows[self._monitor.watched[zone.domain.name]]
+            self._held = np.full((len(self._numbers), len(self._rows)), np.nan, np.float32)
+            self._scores = np.full(self._held.shape[::-1], np.nan, np.float32)
+        found, nodes = run.find(self._rows)
+        self._held[run.among(self._numbers), found] = run.values[:, nodes]
+        self._scores[found, run.among(self._numbers)] = run.scores[nodes]
+
+    def _close_zone(self) -> None:
+        if self._zone is None:
+            return
+        monitor, name = self._monitor, self._zone.domain.name
+
+        def at(nodes: Integers) -> Integers:
+            return np.searchsorted(monitor.watched[name], nodes)
+
+        for sample in {WHOLE, name}:
+            self._values[sample].append(self._held[:, at(monitor.samples[sample].nodes[name])])
+        lags = [
+            lag._replace(heads=at(lag.heads), tails=at(lag.tails)) for lag in monitor.lags[name]
+        ]
+        detailed = max(DETAILED - self._numbers.start, 0)
+        self._variograms[name] = gammas(self._scores[:, :detailed], lags).tolist()
+
+    def tally(self) -> BatchTally:
+        self._close_zone()
+        measures = {}
+        for name, sample in self._monitor.samples.items() if self._measures else ():
+            values = np.hstack(self._values[name])
+            measures[name] = list(map(sample.measure, values, self._numbers))
+        return BatchTally(self._events, measures, self._variograms)
+
+
+def _limit_counts(zone: Zone, run: Run) -> Counter[str]:
+    """How often trend plus residual was held at a limit, or was negative."""
+    if zone.inputs.trend_type != "residual":
+        return Counter()
+    limits = {zone.transform.low, zone.transform.high} - {None} if zone.transform else set()
+    at_limits = sum(int(np.count_nonzero(run.values == end)) for end in limits)
+    return Counter(at_limits=at_limits, negative=int(np.count_nonzero(run.values < 0)))

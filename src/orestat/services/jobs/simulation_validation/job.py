@@ -34,7 +34,7 @@ from orestat.services.modeling.domains import WHOLE
 from orestat.services.modeling.estimation.check import check_estimation, fit_estimation
 from orestat.services.modeling.inputs import with_stored_names
 from orestat.services.modeling.samples import find_variable
-from orestat.services.modeling.simulation.budget import Budget
+from orestat.services.modeling.simulation.budget import budget_of
 from orestat.services.modeling.simulation.check import check_simulation
 from orestat.services.modeling.simulation.complete import Fits, complete_simulation
 from orestat.services.modeling.simulation.counts import (
@@ -124,6 +124,7 @@ class SimulationValidation(
         given = spec
         seeds = (c.seed for c in (given, *given.candidates.values()) if c.seed is not None)
         spec = self._with_truth(expand(given.replace(seed=next(seeds, new_seed()))))
+        spec = _with_like_methods(spec)
         candidates, checked, warnings = self._candidates(spec), {}, {}
         spec, truth = with_stored_names(spec, candidates.samples), candidates.truth
         for name, candidate in spec.candidates.items():
@@ -212,7 +213,7 @@ class SimulationValidation(
         draws = [
             Draw(name, batch)
             for name in job.names
-            for batch in Budget(job.candidates.inputs(name)).batches()
+            for batch in budget_of(job.candidates.inputs(name)).batches()
         ]
         scratch = [scratch_column(_drawn(name), np.float32) for name in job.names]
         return Plan(draws, [*job.writer.columns.values(), *scratch], later=len(job.names))
@@ -304,7 +305,16 @@ class SimulationValidation(
         return Outcome(result, table)
 
     def memory(self, job: ResolvedSimulationValidation) -> int:
-        return sum(Budget(layout.inputs).peak for layout in job.open_layout.values())
+        return sum(budget_of(layout.inputs).peak for layout in job.open_layout.values())
+
+
+def _with_like_methods(spec: SimulationValidationSpec) -> SimulationValidationSpec:
+    """If one candidate needs the sequential method, it is the default of all."""
+    candidates = spec.candidates
+    if not any(c.method != "spectral" and c.sequential_settings() for c in candidates.values()):
+        return spec
+    alike = {name: c.replace(method=c.method or "sequential") for name, c in candidates.items()}
+    return spec.replace(candidates=alike)
 
 
 def _writer(spec: SimulationValidationSpec, truth: Truth) -> ColumnWriter:

@@ -1,13 +1,18 @@
 """How many realizations fit in memory at once, and their division into parts."""
 
 import math
+from abc import ABC, abstractmethod
 
+from orestat.core.lanes import WIDTH
+from orestat.core.simulation.models import PER_VARIOGRAM
 from orestat.core.simulation.sequential import seconds_per_node
+from orestat.core.simulation.spectral_simulator import TOGETHER
 from orestat.services.data.geometry import Span
 from orestat.services.errors import Invalid
 from orestat.services.modeling.division import divide
 from orestat.services.modeling.room import WORKER_BYTES, available_bytes, coarser, use_blocks_of
 from orestat.services.modeling.simulation.inputs import SimulationInputs
+from orestat.services.modeling.simulation.zones import MOST_HELD
 from orestat.services.runtime.settings import limit
 
 _BATCH, _BATCH_VALUES = 50, 14e6
@@ -15,25 +20,40 @@ _BATCH, _BATCH_VALUES = 50, 14e6
 workers idle, unless the grid is small."""
 _SECONDS_PER_VALUE, _SECONDS_PER_PATH, _REJECTION_COST = 3e-8, 5e-4, 3
 _STATISTICS_VALUES = 16e6
+_SECONDS_PER_BAND_NODE, _SECONDS_PER_BAND_VALUE, _SECONDS_PER_LAYOUT = 5e-7, 5e-8, 0.01
+_BAND_BYTES = 120e6
+"""The tables of turning bands, the kriging weights, and a run of nodes."""
+_LEARNING_SECONDS, _SECONDS_PER_SAMPLE = 0.3, 4e-6
+"""To find an uncertain variogram's spread; and for each sample, to draw a variogram from it."""
+_PART_NODE_VALUES = 1e8
+"""The most that a part of the spectral method draws, which takes some seconds."""
 
 
-class Budget:
+def budget_of(inputs: SimulationInputs) -> "Budget":
+    return SpectralBudget(inputs) if inputs.is_spectral else SequentialBudget(inputs)
+
+
+class Budget(ABC):
+    slots: int
+    """How many neighbors a search takes."""
+    _held: float
+    """The bytes that a worker needs, whatever the size of a batch."""
+    _each: float
+    """And for each realization of a batch."""
+
     def __init__(self, inputs: SimulationInputs) -> None:
-        self._inputs, self._settings, spec = inputs, inputs.settings, inputs.setup
-        self._rejecting = inputs.trend_type == "rejection"
+        self._inputs, self._settings = inputs, inputs.settings
         self._rows, self._nodes = inputs.target.table.rows, inputs.selected
-        searches = [domain.search for domain in inputs.domains]
-        # Anything but a whole, plain grid may need a tree of all its nodes.
-        plain = inputs.target.table.grid is not None and self._nodes == self._rows
-        plain &= not (spec.domains or spec.unfold or self._rejecting)
-        plain &= not any(s.max_per_octant or s.min_samples > 1 for s in searches)
-        per_node = (100 if plain else 190) + (40 if spec.trend else 0)
-        samples, per_row = len(inputs.samples), 16 if spec.is_upscaled else 0
-        self._held = per_node * self._nodes + per_row * self._rows + 400 * samples
-        """The bytes that a worker needs, whatever the size of a batch."""
-        self._each = 4 * (self._rows + self._nodes + samples)
-        most = max(s.build().max_samples + (s.max_nodes or 0) for s in searches)
-        self.slots = min(most, self._nodes + samples)
+        self._is_uncertain = inputs.setup.parameters == "uncertain"
+
+    @property
+    @abstractmethod
+    def _together(self) -> int:
+        """How many realizations share the cost of kriging."""
+
+    @property
+    @abstractmethod
+    def _seconds_together(self) -> float: ...
 
     @property
     def _available(self) -> float:
@@ -47,7 +67,7 @@ class Budget:
     @property
     def peak(self) -> int:
         """The bytes in use while a batch is drawn."""
-        return self._held + self._each * min(self._batch, self._inputs.setup.realizations)
+        return int(self._held + self._each * min(self._batch, self._inputs.setup.realizations))
 
     def check(self) -> None:
         """Refuse a target on which not even one realization fits."""
@@ -66,32 +86,29 @@ class Budget:
         )
 
     @property
-    def _together(self) -> int:
-        """How many realizations share a path."""
-        spec = self._inputs.setup
-        return 1 if self._rejecting else min(spec.realizations_per_path or 1, spec.realizations)
-
-    @property
-    def _seconds_per_path(self) -> float:
-        per_node = seconds_per_node(self.slots) + self._together * _SECONDS_PER_VALUE
-        return (
-            self._nodes * per_node * (_REJECTION_COST if self._rejecting else 1) + _SECONDS_PER_PATH
-        )
-
-    @property
     def seconds(self) -> float:
         """Each batch of a path solves it again."""
-        per_batch = min(self._together, self._batch)
-        return math.ceil(self._inputs.setup.realizations / per_batch) * self._seconds_per_path
+        inputs, per_batch = self._inputs, min(self._together, self._batch)
+        seconds = math.ceil(inputs.setup.realizations / per_batch) * self._seconds_together
+        if not self._is_uncertain:
+            return seconds
+        variograms = math.ceil(inputs.setup.realizations / PER_VARIOGRAM)
+        learning = _LEARNING_SECONDS * len(inputs.domains)
+        return seconds + learning + variograms * len(inputs.samples) * _SECONDS_PER_SAMPLE
 
     def batches(self) -> list[Span]:
         """Runs of realizations, counted from 0, that split as few paths as they can."""
-        spec, together, seconds = self._inputs.setup, self._together, self._seconds_per_path
+        spec, together, seconds = self._inputs.setup, self._together, self._seconds_together
         batches = []
         for first, last in divide(math.ceil(spec.realizations / together), seconds):
             run = Span(first * together, min(last * together, spec.realizations))
             batches += run.split(math.ceil(run.size / self._batch))
         return batches
+
+    def spans(self, rows: int, slab: int) -> list[Span]:
+        """The runs of a result's rows that a batch is drawn in. It is best if each is a multiple of
+        `slab`."""
+        return [Span(0, rows)]
 
     def chunks(self, rows: int, statistics: int) -> list[Span]:
         """Runs of a result's rows whose realizations are read back together, for so many
@@ -101,3 +118,91 @@ class Budget:
         if values > 1e6:
             count += count % 2  # so that two workers end together
         return Span(0, rows).split(min(count, rows))
+
+
+class SequentialBudget(Budget):
+    def __init__(self, inputs: SimulationInputs) -> None:
+        super().__init__(inputs)
+        spec, searches = inputs.setup, [domain.search for domain in inputs.domains]
+        self._rejecting = inputs.trend_type == "rejection"
+        # Anything but a whole, plain grid may need a tree of all its nodes.
+        plain = inputs.target.table.grid is not None and self._nodes == self._rows
+        plain &= not (spec.domains or spec.unfold or self._rejecting)
+        plain &= not any(s.max_per_octant or s.min_samples > 1 for s in searches)
+        per_node = (100 if plain else 190) + (40 if spec.trend else 0)
+        samples, per_row = len(inputs.samples), 16 if spec.is_upscaled else 0
+        self._held = (
+            per_node * self._nodes * _overlap(inputs) + per_row * self._rows + 400 * samples
+        )
+        self._each = 4 * (self._rows + self._nodes + samples)
+        most = max(s.build().max_samples + (s.max_nodes or 0) for s in searches)
+        self.slots = min(most, self._nodes + samples)
+
+    @property
+    def _together(self) -> int:
+        spec = self._inputs.setup
+        together = 1 if self._rejecting else min(spec.realizations_per_path or 1, spec.realizations)
+        return min(together, PER_VARIOGRAM) if self._is_uncertain else together
+
+    @property
+    def _seconds_together(self) -> float:
+        per_node = seconds_per_node(self.slots) + self._together * _SECONDS_PER_VALUE
+        nodes = self._nodes * _overlap(self._inputs)
+        return nodes * per_node * (_REJECTION_COST if self._rejecting else 1) + _SECONDS_PER_PATH
+
+
+class SpectralBudget(Budget):
+    """A grid whose realizations are stored is drawn a run of rows at a time, so any size fits."""
+
+    def __init__(self, inputs: SimulationInputs) -> None:
+        super().__init__(inputs)
+        samples = len(inputs.samples)
+        self._is_divisible = inputs.setup.is_stored and inputs.target.table.grid is not None
+        self.slots = min(max(d.search.build().max_samples for d in inputs.domains), samples)
+        nodes, rows = self._nodes, self._rows
+        if self._is_divisible:
+            nodes, rows = min(nodes, MOST_HELD), min(rows, self._most_values // self._together)
+        bands = min(_BAND_BYTES, self._available / 4)
+        self._held = bands + 60 * nodes * _overlap(inputs) + 400 * samples
+        self._each = 4 * rows + 40 * samples
+
+    @property
+    def _most_values(self) -> int:
+        return int(min(_BATCH_VALUES * 1.3, self._available / 16))
+
+    @property
+    def _together(self) -> int:
+        together = PER_VARIOGRAM if self._is_uncertain else TOGETHER
+        return min(together, self._inputs.setup.realizations)
+
+    @property
+    def _batch(self) -> int:
+        if not self._is_divisible:
+            return super()._batch
+        return max(super()._batch // self._together, 1) * self._together
+
+    @property
+    def _seconds_together(self) -> float:
+        per_node = _SECONDS_PER_BAND_NODE + self._together * _SECONDS_PER_BAND_VALUE
+        layouts = math.ceil(self._together / WIDTH) * len(self._inputs.domains)
+        return self._nodes * _overlap(self._inputs) * per_node + layouts * _SECONDS_PER_LAYOUT
+
+    def check(self) -> None:
+        if not self._is_divisible:
+            super().check()
+
+    def spans(self, rows: int, slab: int) -> list[Span]:
+        if not self._is_divisible:
+            return super().spans(rows, slab)
+        batch = min(self._batch, self._inputs.setup.realizations)
+        # A mean of nodes takes four times the bytes of a value, until it is done.
+        fitting = self._most_values // batch // (4 if self._inputs.setup.is_upscaled else 1)
+        length = min(fitting, max(int(rows * _PART_NODE_VALUES / (self._nodes * batch)), slab))
+        if length >= rows:
+            return [Span(0, rows)]
+        return Span(0, rows).runs(length // slab * slab or max(length, 1))
+
+
+def _overlap(inputs: SimulationInputs) -> int:
+    """In how many domains a node is drawn. With realizations of domains, it is a guess."""
+    return min(len(inputs.domains), 3) if inputs.domain_columns else 1

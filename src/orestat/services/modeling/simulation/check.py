@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from orestat.core.simulation.conditional import SMOOTH_NUGGET, needs_nugget
+from orestat.core.variography.evaluation import mean_gamma_among
 from orestat.services.data.catalog import Catalog
 from orestat.services.errors import Invalid, listed, suggest
 from orestat.services.modeling.auto_variogram import check_fittable
@@ -13,7 +14,7 @@ from orestat.services.modeling.domains import MOST_DOMAINS, find_domain_columns
 from orestat.services.modeling.estimation.cost import FIT_SECONDS
 from orestat.services.modeling.inputs import Inputs
 from orestat.services.modeling.searches import shape_search
-from orestat.services.modeling.simulation.budget import Budget
+from orestat.services.modeling.simulation.budget import budget_of
 from orestat.services.modeling.simulation.distributions import (
     build_transform,
     check_limits,
@@ -21,10 +22,12 @@ from orestat.services.modeling.simulation.distributions import (
     weighted,
 )
 from orestat.services.modeling.simulation.inputs import Holdout, SimulationDomain, SimulationInputs
+from orestat.services.modeling.simulation.method import with_method, with_parameters
+from orestat.services.modeling.simulation.realized_domains import find_realized_domains
 from orestat.services.modeling.simulation.rejection import with_scale_of_errors
 from orestat.services.modeling.variograms import resolve_variogram
 from orestat.services.runtime.costs import expect
-from orestat.services.runtime.notices import warn
+from orestat.services.runtime.notices import counted, warn
 from orestat.services.runtime.settings import Settings, limit
 from orestat.services.specs.base import new_seed
 from orestat.services.specs.ellipsoid import check_axes
@@ -33,7 +36,7 @@ from orestat.services.specs.transform import TransformSpec
 from orestat.services.specs.trend import RejectionTrend
 from orestat.services.specs.variogram import VariogramSpec
 
-_PER_PATH = 100
+_FEW_SAMPLES = 30
 _MOST_NEIGHBORS = 1000
 
 S = TypeVar("S", bound=SimulationSetup)
@@ -47,14 +50,13 @@ def check_simulation(
         most = limit("max_realizations", settings.max_realizations)
         raise Invalid(f"{spec.realizations:,} is above {most}. Ask for fewer.", "realizations")
     _check_conditioning(spec)
+    spec = with_method(spec)
     inputs = SimulationInputs.load(spec, catalog, settings, holdout)
     spec = _with_columns(inputs.named_in(spec), inputs)
-    spec = _with_models(spec, replace(inputs, setup=spec))
-    per_path = 1 if inputs.trend_type == "rejection" else _PER_PATH
+    inputs = replace(inputs, setup=spec)
+    spec = _with_models(with_parameters(spec, inputs), inputs)
     spec = spec.replace(
-        length_unit=inputs.length_unit,
-        seed=new_seed() if spec.seed is None else spec.seed,
-        realizations_per_path=spec.realizations_per_path or per_path,
+        length_unit=inputs.length_unit, seed=new_seed() if spec.seed is None else spec.seed
     )
     inputs = replace(inputs, setup=spec)
     if not inputs.selected:
@@ -65,7 +67,7 @@ def check_simulation(
     if isinstance(spec.trend, RejectionTrend):
         spec = spec.replace(trend=with_scale_of_errors(spec.trend, inputs))
         inputs = replace(inputs, setup=spec)
-    budget = Budget(inputs)
+    budget = budget_of(inputs)
     budget.check()
     if budget.slots > (neighbors := min(settings.max_neighbors, _MOST_NEIGHBORS)):
         raise Invalid(
@@ -95,7 +97,9 @@ def _with_columns(spec: S, inputs: Inputs) -> S:
     table = inputs.target.table
     if spec.domains:
         coded = inputs.samples.table if inputs.samples else table
-        spec = spec.replace(domains=find_domain_columns(spec.domains, coded, table, "domains"))
+        realized = find_realized_domains(spec, coded, table)
+        found = realized or find_domain_columns(spec.domains, coded, table, "domains")
+        spec = spec.replace(domains=found)
     if (trend := spec.trend) is None:
         return spec
     if spec.target.grid:
@@ -187,6 +191,8 @@ def _check_domain(domain: SimulationDomain, inputs: SimulationInputs) -> None:
             raise Invalid(detail, f"{domain.field('search')}.min_samples")
         return
     merged = domain.samples.merged()
+    if len(merged) < _FEW_SAMPLES:
+        _warn_of_few_samples(domain, len(merged), inputs)
     if domain.variogram == "auto":
         pooled = inputs.samples  # a domain that has too few borrows the fit of all
         check_fittable(pooled.xyz, pooled.values, field)
@@ -196,12 +202,25 @@ def _check_domain(domain: SimulationDomain, inputs: SimulationInputs) -> None:
         check_limits(transform, merged.values, domain.field("transform"))
     if transform.of_samples and isinstance(transform.weights, str):
         weighted(transform, domain.samples, domain.field("transform"))
-    if transform.of_samples and not np.ptp(merged.values):
+    if transform.of_samples and not np.ptp(merged.values) and not inputs.borrows_histogram(domain):
         detail = (
             f"Every sample{domain.suffix} has the value {merged.values[0]:g}, which leaves no"
             " distribution to draw from, so the realizations show no real uncertainty."
         )
         warn("constant_samples", detail, len(merged))
+
+
+def _warn_of_few_samples(domain: SimulationDomain, count: int, inputs: SimulationInputs) -> None:
+    detail = f"A histogram and a variogram cannot be learned from {counted(count, 'sample')}"
+    if inputs.setup.parameters == "fixed":
+        if not (domain.transform and domain.transform.of_samples):
+            return
+        effect = "They are taken as known, so ranges are too narrow. Set parameters: uncertain."
+    elif inputs.is_learned(domain):
+        effect = "Ranges are wide, and rest partly on what is usual elsewhere."
+    else:
+        effect = "The tails end where transform says, so ranges may still be too narrow."
+    warn("few_samples", f"{detail}{domain.suffix}. {effect}", count)
 
 
 def _check_variogram(domain: SimulationDomain, model: VariogramSpec, spec: SimulationSetup) -> None:
@@ -218,7 +237,10 @@ def _check_variogram(domain: SimulationDomain, model: VariogramSpec, spec: Simul
     # Scores less their local mean vary less than the scores themselves.
     shifted = spec.trend is not None and spec.trend.type in ("local_mean", "external_drift")
     sill = max(variogram.sill, 1) if shifted else variogram.sill
-    if domain.transform is None or abs(sill - 1) <= 0.15:
+    if domain.transform is None or spec.parameters == "uncertain" or abs(sill - 1) <= 0.15:
+        return
+    # A trend's sill is reached only beyond the samples, so it is their own variance that must be 1.
+    if sill > 1 and domain.samples and mean_gamma_among(variogram, domain.samples.xyz) <= 1.15:
         return
     detail = f"The total sill is {sill:.4g}, but normal scores have a variance of 1."
     remedy = "Fit it with transform: normal_score, or divide the nugget and sills by their total"

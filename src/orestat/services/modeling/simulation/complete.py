@@ -2,17 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from orestat.core.model_choice.automatic import AutomaticFit, automatic_fit
-from orestat.core.progress import ReportProgress, stage
+from orestat.core.inference.posterior import likeliest_variogram
+from orestat.core.model_choice.automatic import AutomaticFit
+from orestat.core.progress import KeepAlive, ReportProgress, stage
+from orestat.core.simulation.models import warps_of
 from orestat.core.simulation.scoring import Scored, score
 from orestat.core.simulation.trends import rank_scores
+from orestat.core.variography.model import Variogram
 from orestat.services.modeling.auto_variogram import check_fittable, warn_of_weak_fit
 from orestat.services.modeling.declustering import with_cell
 from orestat.services.modeling.simulation.check import with_shaped_searches
+from orestat.services.modeling.simulation.distributions import spacing_cells
 from orestat.services.modeling.simulation.inputs import SimulationDomain, SimulationInputs
 from orestat.services.modeling.simulation.zones import Zone, Zoning
 from orestat.services.runtime.notices import silenced, warn
@@ -22,7 +28,7 @@ from orestat.services.specs.simulation import SimulationOverride, SimulationSetu
 from orestat.services.specs.trend import CollocatedTrend
 from orestat.services.specs.variogram import VariogramSpec
 
-Fits = dict[bytes, AutomaticFit]
+Fits = dict[bytes, Variogram]
 """Models by the scores that they were fitted to, for simulations that share some."""
 
 _LEAST_FOR_OWN_FIT = 30
@@ -36,6 +42,7 @@ def is_automatic(spec: SimulationSetup) -> bool:
     settings = [spec, *(spec.domains.overrides.values() if spec.domains else ())]
     weights = [getattr(own.transform, "weights", None) for own in settings]
     has_open_cell = any(isinstance(one, DeclusterSpec) and one.cell == "auto" for one in weights)
+    has_open_cell |= any(getattr(own.transform, "decluster", False) for own in settings)
     has_open_model = any(own.variogram == "auto" for own in settings)
     return has_open_cell or has_open_model or _lacks_correlation(spec)
 
@@ -56,17 +63,20 @@ def complete_simulation(
         transform = domain.transform
         if not (domain.samples and transform and transform.of_samples):
             continue
-        if isinstance(cells := transform.weights, DeclusterSpec) and cells.cell == "auto":
+        if transform.decluster and not inputs.is_learned(domain):
+            weighed = transform.replace(weights=spacing_cells(domain.merged), decluster=False)
+            spec = _set(spec, domain, transform=weighed)
+        elif isinstance(cells := transform.weights, DeclusterSpec) and cells.cell == "auto":
             cells = with_cell(cells, domain.merged, stage(report_progress, 0, 0))
             spec = _set(spec, domain, transform=transform.replace(weights=cells))
     if not (_lacks_correlation(spec) or any(d.variogram == "auto" for d in inputs.domains)):
         return spec
-    zones = Zoning(replace(inputs, setup=spec)).zones
+    keep_alive = partial(report_progress, 0)
+    zones = Zoning(replace(inputs, setup=spec), keep_alive).zones
     scored = [score(zone.nodes, zone.data, zone.transform, zone.trend) for zone in zones]
     for own, zone in enumerate(zones):
-        report_progress(0)
         if zone.domain.variogram == "auto":
-            spec = _set(spec, zone.domain, variogram=_fit(zones, scored, own, fits))
+            spec = _set(spec, zone.domain, variogram=_fit(zones, scored, own, fits, keep_alive))
     if spec.trend and _lacks_correlation(spec):
         spec = spec.replace(trend=spec.trend.replace(correlation=_correlation(zones, scored)))
     return with_shaped_searches(spec, inputs.is_2d)
@@ -80,28 +90,31 @@ def _set(spec: S, domain: SimulationDomain, **settings: object) -> S:
     return spec.replace(domains=spec.domains.replace(overrides=overrides))
 
 
-def _fit(zones: list[Zone], scored: list[Scored], own: int, fits: Fits) -> VariogramSpec:
-    """A model of what one of the zones simulates. One of plain scores is scaled to a sill of 1."""
-    zone, is_2d = zones[own], zones[own].inputs.is_2d
+def _fit(
+    zones: list[Zone], scored: list[Scored], own: int, fits: Fits, keep_alive: KeepAlive
+) -> VariogramSpec:
+    """A model of what one of the zones simulates."""
+    zone, is_2d, found = zones[own], zones[own].inputs.is_2d, scored[own]
     groups = [
-        other.domain.merged.with_values(found.scores[: len(other.domain.merged)])
-        for other, found in zip(zones, scored, strict=True)
+        other.domain.merged.with_values(theirs.scores[: len(other.domain.merged)])
+        for other, theirs in zip(zones, scored, strict=True)
     ]
     samples, field = groups[own], f"The variogram{zone.domain.suffix}"
     if len(zones) > 1 and len(samples) < _LEAST_FOR_OWN_FIT:
         detail = f"{field} is that of all domains together, since it has too few samples."
         warn("variogram_pooled", detail, len(samples))
-        samples = groups[0].followed_by(groups[1:])
+        with silenced():
+            samples = groups[0].followed_by(groups[1:]).merged()
+        found = found._replace(scores=samples.values, levels=np.empty(0))
     if np.ptp(samples.values) < 1e-9:  # the reference explains every sample
         return VariogramSpec(nugget=1e-12).checked(is_2d, "variogram")
     if (key := samples.xyz.tobytes() + samples.values.tobytes()) not in fits:
         check_fittable(samples.xyz, samples.values, zone.domain.field("variogram"))
-        fits[key] = automatic_fit(samples.xyz, samples.values, samples.holes, is_2d=is_2d)
-    warn_of_weak_fit(fits[key], len(samples), field)
-    model = VariogramSpec.of(fits[key].model, is_2d)
-    if zone.transform is None or len(scored[own].shift):
-        return model
-    return VariogramSpec.of(model.build().standardized(), is_2d)
+        warps = warps_of(found, len(samples), is_straight=not zone.transform)
+        with threadpool_limits(1):  # the last bits of a product depend on the number of threads
+            fits[key] = likeliest_variogram(samples.xyz, warps, is_2d=is_2d, keep_alive=keep_alive)
+    warn_of_weak_fit(AutomaticFit(fits[key], np.inf, None), len(samples), field)
+    return VariogramSpec.of(fits[key], is_2d)
 
 
 def _correlation(zones: list[Zone], scored: list[Scored]) -> float:

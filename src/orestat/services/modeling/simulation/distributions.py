@@ -8,6 +8,7 @@ from scipy.special import ndtr
 from orestat.core.arrays import Floats
 from orestat.core.simulation.normal_scores import ScoreTable, normal_scores
 from orestat.core.simulation.scoring import Transform
+from orestat.core.statistics.declustering import drill_spacing
 from orestat.services.data.catalog import Catalog
 from orestat.services.data.selection import Selection
 from orestat.services.errors import Invalid, quoted, within
@@ -18,6 +19,8 @@ from orestat.services.specs.base import filled
 from orestat.services.specs.decluster import DeclusterSpec
 from orestat.services.specs.transform import TransformSpec
 
+_OFFSETS = 20
+"""With fewer origins, cells as wide as a regular pattern weigh its rows unevenly."""
 _NO_WEIGHT = 1e-12
 """What stands for a weight of 0, as a share of the largest: the sample still needs a score."""
 
@@ -30,6 +33,7 @@ def check_transform(
         samples = _own_samples(spec, catalog, field)
         spec = spec.replace(variable=samples.variable)
     if spec.of_samples and not samples:
+        spec = spec.replace(decluster=False)
         if spec.weights is None and spec.min is not None and spec.max is not None:
             return spec.replace(distribution="uniform")
         if spec.weights is not None or spec.min is not None or spec.max is not None:
@@ -54,6 +58,12 @@ def _own_samples(spec: TransformSpec, catalog: Catalog, field: str) -> SampleSet
         return load_samples(Selection(table), [filled(spec.variable)])
 
 
+def spacing_cells(samples: SampleSet) -> DeclusterSpec | None:
+    """Cells as wide as the drill spacing, if the samples have one."""
+    spacing = drill_spacing(samples.xyz)
+    return DeclusterSpec(cell=spacing, offsets=_OFFSETS) if spacing > 1e-6 else None
+
+
 def weighted(spec: TransformSpec, samples: SampleSet, field: str) -> tuple[Floats, Floats]:
     """The value and the weight at each of the samples' distinct locations."""
     if isinstance(spec.weights, str):
@@ -62,8 +72,10 @@ def weighted(spec: TransformSpec, samples: SampleSet, field: str) -> tuple[Float
         merged = samples.merged()
     if merged.weights is not None:
         return merged.values, np.maximum(merged.weights, _NO_WEIGHT * merged.weights.max())
-    if isinstance(spec.weights, DeclusterSpec):
-        return merged.values, declustering_weights(spec.weights, merged.xyz, merged.values)
+    if isinstance(
+        cells := spacing_cells(merged) if spec.decluster else spec.weights, DeclusterSpec
+    ):
+        return merged.values, declustering_weights(cells, merged.xyz, merged.values)
     return merged.values, np.ones(len(merged))
 
 

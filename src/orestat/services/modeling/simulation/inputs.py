@@ -7,18 +7,29 @@ from typing import Self
 
 import numpy as np
 
-from orestat.core.arrays import Flags, Floats
+from orestat.core.arrays import Flags, Floats, Integers
 from orestat.services.data.catalog import Catalog
+from orestat.services.data.geometry import Span
 from orestat.services.data.selection import Chunk
-from orestat.services.modeling.domains import Domain, PerDomain, divide_samples, domain_names
+from orestat.services.data.siblings import RUN
+from orestat.services.modeling.domains import (
+    Domain,
+    PerDomain,
+    divide_samples,
+    domain_codes,
+    domain_names,
+)
 from orestat.services.modeling.inputs import Inputs, load_inputs
 from orestat.services.modeling.samples import SampleSet
+from orestat.services.modeling.simulation.realized_domains import domain_realizations
 from orestat.services.runtime.notices import silenced
 from orestat.services.runtime.settings import Settings
 from orestat.services.specs.base import filled
 from orestat.services.specs.simulation import SimulationOverride, SimulationSearch, SimulationSetup
 from orestat.services.specs.transform import TransformSpec
 from orestat.services.specs.variogram import VariogramChoice
+
+_LEAST_FOR_A_SHAPE = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,13 +121,45 @@ class SimulationInputs(Inputs):
             override=own,
         )
 
+    @cached_property
+    def domain_columns(self) -> list[str]:
+        """The realizations of the domains, if they differ between those of the grade."""
+        domains = self.setup.domains
+        return domain_realizations(self.target.table, domains.target_column) if domains else []
+
+    def domain_codes(self, chunk: Chunk, realization: int = 0) -> Integers:
+        if not (columns := self.domain_columns):
+            return self.domains.codes(chunk)
+        return domain_codes(
+            chunk.read(columns[realization % len(columns)]), [*self.domains.by_name]
+        )
+
+    @property
+    def is_spectral(self) -> bool:
+        return self.setup.method == "spectral"
+
+    def is_learned(self, domain: SimulationDomain) -> bool:
+        """Whether its histogram comes from a likelihood, and not from weights."""
+        is_free = self.setup.parameters == "uncertain" and self.trend_type in (None, "none")
+        is_open = domain.transform is not None and domain.transform.decluster
+        varies = bool(np.ptp(domain.merged.values)) if domain.samples else False
+        return is_free and is_open and (varies or self._is_small_among_others(domain))
+
+    def borrows_histogram(self, domain: SimulationDomain) -> bool:
+        """Whether it takes the shape of all samples' histogram, and learns its level and spread."""
+        return self.is_learned(domain) and self._is_small_among_others(domain)
+
+    def _is_small_among_others(self, domain: SimulationDomain) -> bool:
+        is_small = 0 < len(domain.merged) < _LEAST_FOR_A_SHAPE <= len(self.samples)
+        return is_small and len(self.domains) > 1 and bool(np.ptp(self.samples.values))
+
     @property
     def trend_type(self) -> str | None:
         return self.setup.trend.type if self.setup.trend else None
 
-    def chunks(self) -> Iterator[Chunk]:
+    def chunks(self, span: Span | None = None) -> Iterator[Chunk]:
         wanted = self.holdout.wanted
-        for chunk in self.target.chunks():
+        for chunk in self.target.chunks(span, RUN):
             yield chunk if wanted is None else chunk.only(wanted[chunk.span.slice])
 
     def reference(self, chunk: Chunk) -> Floats:

@@ -34,6 +34,11 @@ _EVENTS = {
         "Over all realizations, the kriging system of {} was singular or nearly so, and was"
         " stabilized. A nugget avoids it.",
     ),
+    "beyond_search": (
+        "nodes_beyond_search",
+        "Over all realizations, {} had no sample within search.radii, and so were not conditioned."
+        " The variogram reaches farther: leave out the radii, or set search.bounded to false.",
+    ),
     "at_limits": (
         "values_at_limits",
         "Over all realizations, trend plus residual was held at transform.min or max at {}. That"
@@ -72,7 +77,7 @@ def _warn_of_misfits(zone: Zone) -> None:
     simulator, data, suffix = zone.simulator, zone.data, zone.domain.suffix
     if not len(data.values):
         return
-    low, high = zone.nodes.xyz.min(axis=0), zone.nodes.xyz.max(axis=0)
+    low, high = zone.corners
     gaps = np.linalg.norm(data.xyz - data.xyz.clip(low, high), axis=1)
     if (simulator.placed < 0).all() and gaps.min() > max(simulator.variogram.reach().radii) > 1:
         detail = (
@@ -82,7 +87,11 @@ def _warn_of_misfits(zone: Zone) -> None:
         )
         warn("samples_beyond_range", detail, len(gaps))
     scores, sd = simulator.scored.scores, simulator.variogram.sill**0.5
-    if zone.transform is None and zone.inputs.setup.kriging == "simple" and abs(scores.mean()) > sd:
+    if (
+        zone.transform is None
+        and zone.inputs.setup.kriging != "ordinary"
+        and abs(scores.mean()) > sd
+    ):
         detail = (
             f"The samples{suffix} average {scores.mean():.4g}, but with transform: false the values"
             " tend to 0 away from them. Use the transform, or kriging: ordinary."

@@ -1,42 +1,102 @@
 """Drawing a batch of realizations over all domains."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
+from orestat.core.arrays import Floats, Rows
 from orestat.core.progress import ReportProgress, stage
+from orestat.core.simulation.draws import Draws
 from orestat.core.simulation.grades import Singles
-from orestat.core.simulation.simulator import Draws, Run
+from orestat.core.simulation.runs import Run
+from orestat.core.simulation.spectral_simulator import SpectralSimulator
+from orestat.services.data.geometry import Span
+from orestat.services.data.siblings import RUN
 from orestat.services.modeling.simulation.counts import EventCounts
 from orestat.services.modeling.simulation.inputs import SimulationInputs
 from orestat.services.modeling.simulation.zones import Zone
 from orestat.services.specs.base import filled
 
 
-def realize(
-    inputs: SimulationInputs,
-    zones: list[Zone],
+def draw_runs(
+    zones: Sequence[Zone],
     numbers: range,
+    span: Span,
     report_progress: ReportProgress,
-    watch: Callable[[Zone, Run], None] = lambda zone, run: None,
-) -> tuple[Singles, EventCounts]:
-    """(realizations, the target's rows) with NaN where there is no value, and each domain's counts
-    of events. `watch` sees the scores before they are let go."""
-    spec, nodes = inputs.setup, sum(zone.rows for zone in zones)
-    values = np.empty((len(numbers), inputs.target.table.rows), np.float32)
-    if nodes < values.shape[1]:
-        values.fill(np.nan)
-    counts, done = {zone.domain.name: Counter[str]() for zone in zones}, 0
+    *,
+    with_held: bool = False,
+) -> Iterator[tuple[Zone, Run]]:
+    """At the nodes in a span of the target, and perhaps at the zones' held nodes beyond it too.
+    The sequential method draws all nodes."""
+    total, done = sum(zone.rows for zone in zones), 0
     for zone in zones:
-        report = stage(report_progress, done / nodes, zone.rows / nodes)
-        draws = Draws(filled(spec.seed), numbers, filled(spec.realizations_per_path), zone.stream)
-        for run in zone.simulator.runs(draws, report):
-            zone.simulator.write(run.field, values[run.among], zone.nodes.rows)
-            counts[zone.domain.name].update(run.counts)
-            watch(zone, run)
-            del run  # or two runs would be held at once
-        copies, originals = zone.copies
-        values[:, copies] = values[:, originals]
+        spec, simulator = zone.inputs.setup, zone.simulator
+        report = stage(report_progress, done / total, zone.rows / total)
+        draws = Draws(filled(spec.seed), numbers, spec.realizations_per_path or 1, zone.stream)
+        if isinstance(simulator, SpectralSimulator):
+            runs = simulator.runs(draws, report, partial(_places, zone, span, numbers, with_held))
+        else:
+            runs = simulator.runs(draws, report)
+        with threadpool_limits(1):  # the last bits of a product depend on the number of threads
+            for run in runs:
+                if zone.inputs.domain_columns:
+                    _keep_to_domain(zone, run)
+                yield zone, run
         done += zone.rows
-    return values, counts
+
+
+def _places(
+    zone: Zone, span: Span, numbers: range, with_held: bool
+) -> Iterator[tuple[Rows, Floats]]:
+    yield from zone.places(span, numbers)
+    if with_held:
+        rows = zone.nodes.rows
+        is_beyond = (rows < span.start) | (rows >= span.stop)
+        yield rows[is_beyond], zone.nodes.xyz[is_beyond]
+
+
+def _keep_to_domain(zone: Zone, run: Run) -> None:
+    """Remove the values where that realization of the domains has another."""
+    inputs = zone.inputs
+    for nodes in np.split(np.arange(len(run.rows)), np.flatnonzero(np.diff(run.rows // RUN)) + 1):
+        rows = run.rows[nodes]
+        chunk = inputs.target.chunk(Span(int(rows[0]), int(rows[-1]) + 1))
+        for values, number in zip(run.values, run.numbers, strict=True):
+            is_other = inputs.domain_codes(chunk, number)[rows - rows[0]] != zone.stream
+            values[nodes[is_other]] = np.nan
+
+
+class NodeValues:
+    """Some realizations in a span of the target's rows, with NaN where there is no value."""
+
+    def __init__(self, numbers: range, span: Span) -> None:
+        self._numbers, self._span = numbers, span
+        self.values = np.full((len(numbers), span.size), np.nan, np.float32)
+
+    def add(self, zone: Zone, run: Run) -> None:
+        own = slice(*np.searchsorted(run.rows, self._span))
+        rows, values = run.rows[own] - self._span.start, run.values[:, own]
+        into = self.values[run.among(self._numbers)]
+        if zone.inputs.domain_columns:
+            values = np.where(np.isnan(values), into[:, rows], values)
+        is_unbroken = len(rows) and rows[-1] - rows[0] == len(rows) - 1
+        into[:, slice(rows[0], rows[-1] + 1) if is_unbroken else rows] = values
+        copies, originals = zone.copies  # only points have any, and their span is never divided
+        if len(copies):
+            is_own = ~np.isnan(into[:, originals])
+            into[:, copies] = np.where(is_own, into[:, originals], into[:, copies])
+
+
+def realize(
+    inputs: SimulationInputs, zones: list[Zone], numbers: range, report_progress: ReportProgress
+) -> tuple[Singles, EventCounts]:
+    """(realizations, the target's rows), and each domain's counts of events."""
+    span = inputs.target.table.span
+    found, counts = NodeValues(numbers, span), {zone.domain.name: Counter[str]() for zone in zones}
+    for zone, run in draw_runs(zones, numbers, span, report_progress):
+        found.add(zone, run)
+        counts[zone.domain.name].update(run.counts)
+    return found.values, counts

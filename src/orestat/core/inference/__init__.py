@@ -1,0 +1,1 @@
+"""What samples say about their variogram and their histogram, and what they leave unknown."""

@@ -1,0 +1,114 @@
+"""Variograms and histograms drawn by how well they explain the samples."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from orestat.core.arrays import Floats
+from orestat.core.geometry.ellipsoid import Ellipsoid
+from orestat.core.inference.likelihood import Terms
+from orestat.core.inference.variations import Variations
+from orestat.core.inference.warps import WarpFit, Warps
+from orestat.core.progress import KeepAlive, ignore_progress
+from orestat.core.variography.model import Structure, Variogram
+
+_MOST_TERMS = 1200
+"""A variogram is judged by so many samples. More would narrow what hardly matters by then."""
+_MOST_STEPS, _SETTLED = 25, 0.05
+_CANDIDATES = 8
+"""Each variogram is chosen among so many from a Gaussian that fits the peak, by their weights."""
+
+
+class _Peak(NamedTuple):
+    numbers: Floats
+    precision: Floats
+    log_density: float
+
+
+class Posterior:
+    """Of the variograms around `center`, given the samples that `terms` and `warps` are of."""
+
+    def __init__(
+        self, terms: Terms, warps: Warps, center: Variogram, is_2d: bool, keep_alive: KeepAlive
+    ) -> None:
+        self.warps, self._terms, self._few_terms = warps, terms, terms.at_most(_MOST_TERMS)
+        self._variations = Variations(center.standardized(), is_2d)
+        self.peak = self._climb(keep_alive)
+
+    @property
+    def likeliest(self) -> Variogram:
+        return self._variations.at(self.peak.numbers)
+
+    def draw(self, rng: np.random.Generator, keep_alive: KeepAlive) -> Variogram:
+        """Its sill is arbitrary, since a warp takes up any scale."""
+        factor = np.linalg.cholesky(self.peak.precision)
+        noise = rng.normal(size=(_CANDIDATES, len(factor)))
+        candidates = self.peak.numbers + np.linalg.solve(factor.T, noise.T).T
+        keep_alive()
+        logs = np.array([self._judge(numbers)[0] for numbers in candidates])
+        best = (logs + (noise**2).sum(axis=1) / 2 + rng.gumbel(size=_CANDIDATES)).argmax()
+        return self._variations.at(candidates[best])
+
+    def warp_under(self, variogram: Variogram) -> WarpFit:
+        """From all the samples."""
+        return self.warps.fit(self._terms.predict(variogram))
+
+    def _judge(self, numbers: Floats) -> tuple[float, WarpFit, Floats]:
+        predictions = self._few_terms.predict(self._variations.at(numbers))
+        fit = self.warps.fit(predictions)
+        return fit.log_evidence - float(numbers @ numbers) / 2, fit, predictions.sd
+
+    def _climb(self, keep_alive: KeepAlive) -> _Peak:
+        """By Fisher's scoring, with differences for derivatives."""
+        size, nudge = self._variations.size, 0.02
+        numbers = np.zeros(size)
+        height, fit, sd = self._judge(numbers)
+        for _ in range(_MOST_STEPS):
+            keep_alive()
+            slopes, of_errors, of_logs = np.empty(size), *np.empty((2, size, len(sd)))
+            for n, step in enumerate(nudge * np.eye(size)):
+                higher, other, other_sd = self._judge(numbers + step)
+                # The warp's own scale follows the variogram's, so only relative changes count.
+                logs = np.log(other_sd / sd)
+                logs -= logs.mean()
+                slopes[n], of_logs[n] = (higher - height) / nudge, logs / nudge
+                of_errors[n] = (other.errors * np.exp(logs) - fit.errors) / nudge
+            precision = of_errors @ of_errors.T + 2 * of_logs @ of_logs.T + np.eye(size)
+            slopes += nudge / 2 * precision.diagonal()  # a forward difference is that much too low
+            step = np.linalg.solve(precision, slopes)
+            if step @ slopes < 2 * _SETTLED:
+                break
+            step /= max(np.abs(step).max() / 1.5, 1)
+            for share in (1, 0.4, 0.1):
+                if (tried := self._judge(numbers + share * step))[0] > height:
+                    break
+            else:
+                break
+            numbers, (height, fit, sd) = numbers + share * step, tried
+        return _Peak(numbers, precision, height)
+
+
+SHAPES = [("exponential",), ("spherical",)]
+TREND = [0.15, 1.0]
+RANGE = [0.25]
+
+
+def likeliest_variogram(
+    xyz: Floats, warps: Warps, *, is_2d: bool, keep_alive: KeepAlive = ignore_progress
+) -> Variogram:
+    """A nugget, a rough structure and a smooth one for any trend, in the unit of the `scores`."""
+    width = float(np.linalg.norm(np.ptp(xyz, axis=0)))
+
+    def structure(model: str, sill: float, share: float) -> Structure:
+        return Structure(model=model, sill=sill, ranges=Ellipsoid((share * width,) * 3))
+
+    shape, found = Variogram(nugget=1), list[Posterior]()
+    for models in SHAPES:
+        rough = [structure(m, 0.7 / len(models), RANGE[0] / 3**n) for n, m in enumerate(models)]
+        center = Variogram(nugget=0.2, structures=(*rough, structure("gaussian", *TREND)))
+        if not found:
+            first = Posterior(Terms.of(xyz, shape), warps, center, is_2d, keep_alive)
+            terms = Terms.of(xyz, first.likeliest)
+        found.append(Posterior(terms, warps, center, is_2d, keep_alive))
+    best = max(found, key=lambda posterior: posterior.peak.log_density)
+    return best.likeliest.scaled(warps.scale(best.warp_under(best.likeliest)) ** 2)

@@ -1,0 +1,69 @@
+"""Which rows of a simulation's target are nodes, and of which domain."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from orestat.core.arrays import Flags, Floats
+from orestat.core.estimation.search import SampleIndex
+from orestat.services.data.selection import Chunk
+from orestat.services.modeling.domains import NO_DOMAIN
+from orestat.services.modeling.flagged import Flagged
+from orestat.services.modeling.simulation.inputs import SimulationInputs
+
+
+class ChunkNodes(NamedTuple):
+    xyz: Floats
+    reference: Floats
+    members: dict[int, Flags]
+    """For the code of each domain, its rows. If the domains are realizations, those that it has in
+    any of them."""
+    shares: dict[int, float]
+    """How many of those rows it has in a realization, on average."""
+
+
+class NodeReader:
+    def __init__(self, inputs: SimulationInputs) -> None:
+        self._inputs, self._domains = inputs, list(inputs.domains)
+        self._indexes = {
+            code: SampleIndex(
+                domain.merged.xyz, replace(search.build(), max_samples=search.min_samples)
+            )
+            for code, domain in enumerate(self._domains)
+            if domain.samples and (search := domain.search).min_samples > 1 and search.angles
+        }
+
+    def read(self, chunk: Chunk, left_out: Flagged, numbers: range = range(1)) -> ChunkNodes:
+        """`left_out` gets the selected rows that the first of these realizations omits."""
+        inputs, wanted = self._inputs, chunk.selected.copy()
+        xyz, codes = inputs.locate(chunk), inputs.domain_codes(chunk, numbers[0])
+        reference = inputs.reference(chunk) if inputs.setup.trend else np.zeros(len(chunk))
+        reasons: dict[str, Flags] = {}
+        if inputs.heights:
+            reasons["off_surface"] = np.isnan(xyz[:, 2])
+        if inputs.trend_type not in (None, "none"):
+            reasons["no_reference"] = np.isnan(reference)
+        is_placed = wanted & ~np.any(list(reasons.values()), axis=0) if reasons else wanted.copy()
+        if inputs.setup.domains:
+            reasons = {"no_domain": codes == NO_DOMAIN, "no_samples_in_domain": codes < 0} | reasons
+
+        counts: dict[int, np.ndarray] = {}
+        numbers = numbers[: max(len(inputs.domain_columns), 1)]
+        for number in numbers:
+            own = codes if number == numbers[0] else inputs.domain_codes(chunk, number)
+            for code in np.flatnonzero(np.bincount(own[is_placed & (own >= 0)])).tolist():
+                counts[code] = counts.get(code, np.uint16(0)) + (own == code)
+        members = {code: is_placed & (count > 0) for code, count in counts.items()}
+        for code, rows in members.items():
+            if code in self._indexes:
+                few = rows.copy()
+                least = self._domains[code].search.min_samples
+                few[rows] = self._indexes[code].find(xyz[rows]).found < least
+                reasons["too_few_samples"] = reasons.get("too_few_samples", False) | few
+                rows[few] = False
+        for reason, lost in reasons.items():
+            left_out.note(reason, lost & wanted, chunk.place)
+            wanted[lost] = False
+        shares = {code: counts[code][rows].sum() / len(numbers) for code, rows in members.items()}
+        return ChunkNodes(xyz, reference, members, shares)
