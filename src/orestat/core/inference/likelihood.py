@@ -12,7 +12,7 @@ import numpy as np
 
 from orestat.core.arrays import Floats, Integers, Rows, as_points
 from orestat.core.estimation.solver import solve
-from orestat.core.estimation.system import POINT, kriging_system
+from orestat.core.estimation.system import POINT, System, kriging_system
 from orestat.core.geometry.ellipsoid import transformed
 from orestat.core.geometry.patches import coarseness
 from orestat.core.jit import kernel
@@ -78,8 +78,10 @@ class Terms:
         kept = np.append(np.arange(coarse), spread)
         return replace(self, rows=self.rows[kept], neighbors=self.neighbors[kept])
 
-    def predict(self, variogram: Variogram) -> Predictions:
-        system = kriging_system(variogram, POINT, self.xyz[:1], simple=True)
+    def predict(self, variogram: Variogram | System) -> Predictions:
+        system = variogram
+        if not isinstance(system, System):
+            system = kriging_system(system, POINT, POINT, simple=True)
         weights, variance, _, _ = solve(system, self.xyz, self.xyz[self.rows], self.neighbors)
         is_alone = self.neighbors[:, 0] < 0
         weights[is_alone], variance[is_alone] = 0, system.sill

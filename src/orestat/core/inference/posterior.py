@@ -54,7 +54,7 @@ class Posterior:
         return self.warps.fit(self._terms.predict(variogram))
 
     def _judge(self, numbers: Floats) -> tuple[float, WarpFit, Floats]:
-        predictions = self._few_terms.predict(self._variations.at(numbers))
+        predictions = self._few_terms.predict(self._variations.system(numbers))
         fit = self.warps.fit(predictions)
         return fit.log_evidence - float(numbers @ numbers) / 2, fit, predictions.sd
 

@@ -1,10 +1,13 @@
 """The variograms around a given one, as a vector of numbers with a standard normal prior."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from orestat.core.arrays import Floats
+from orestat.core.estimation.system import POINT, System, kriging_system
+from orestat.core.variography.evaluation import Packed, pack
 from orestat.core.geometry.conventions import angles_of
 from orestat.core.geometry.ellipsoid import Ellipsoid
 from orestat.core.variography.model import Variogram
@@ -34,25 +37,43 @@ class Variations:
         self._is_2d = is_2d
         self._nugget = max(center.nugget, _LEAST_NUGGET * center.sill)
         self._structures = [s for s in center.structures if s.sill > 0]
-        self._warps = [s.ranges.warp for s in self._structures]
+        self._warps = np.array([s.ranges.warp for s in self._structures]).reshape(-1, 3, 3)
+        self._sills = np.array([s.sill for s in self._structures])
+        self._system = kriging_system(center, POINT, POINT, simple=True)
+        units = [replace(s, ranges=Ellipsoid((1, 1, 1))) for s in self._structures]
+        self._terms = pack(Variogram(nugget=1, structures=tuple(units))).terms
         self._stretches = np.concatenate([_PLAN_STRETCHES, _OTHER_STRETCHES[: 0 if is_2d else 3]])
         self._each = 2 if is_2d else 3
         self.size = 1 + len(self._stretches) + self._each * len(self._structures)
 
     def at(self, numbers: Floats) -> Variogram:
-        shared, own = np.split(numbers[1:], [len(self._stretches)])
-        logs, turn = np.linalg.eigh(np.tensordot(shared, self._stretches, 1))
-        stretch = turn * np.exp(logs) @ turn.T
-        structures = []
-        for structure, warp, (sill, scale, *vertical) in zip(
-            self._structures, self._warps, own.reshape(-1, self._each), strict=True
-        ):
-            flattened = np.exp([0, 0, _VERTICAL * sum(vertical)])
-            ranges = self._ellipsoid(warp @ stretch * flattened * np.exp(-_RANGE * scale))
-            sill = structure.sill * float(np.exp(_SILL * sill))
-            structures.append(replace(structure, sill=sill, ranges=ranges))
-        nugget = self._nugget * float(np.exp(_NUGGET * numbers[0]))
-        return Variogram(nugget=nugget, structures=tuple(structures))
+        nugget, sills, warps = self._vary(numbers)
+        structures = tuple(
+            replace(structure, sill=float(sill), ranges=self._ellipsoid(warp))
+            for structure, sill, warp in zip(self._structures, sills, warps, strict=True)
+        )
+        return Variogram(nugget=nugget, structures=structures)
+
+    def system(self, numbers: Floats) -> System:
+        """That of simple kriging with `at(numbers)`, which would take longer than the kriging."""
+        (nugget, sills, warps), terms = self._vary(numbers), self._terms.copy()
+        terms["sill"] = sills
+        return self._system._replace(
+            model=Packed(nugget, warps, np.arange(len(terms) + 1), terms),
+            sill=nugget + float(sills.sum()),
+            offsets=np.zeros((len(terms), 1, 3)),
+        )
+
+    def _vary(self, numbers: Floats) -> tuple[float, Floats, Floats]:
+        """The nugget, and each structure's sill and warp."""
+        shared, own = numbers[1 : 1 + len(self._stretches)], numbers[1 + len(self._stretches) :]
+        own = own.reshape(-1, self._each)
+        logs, turn = np.linalg.eigh(self._stretches.T @ shared)
+        scales = np.repeat(-_RANGE * own[:, 1:2], 3, axis=1)
+        scales[:, 2] += _VERTICAL * own[:, 2:].sum(axis=1)
+        warps = self._warps @ (turn * np.exp(logs) @ turn.T) * np.exp(scales)[:, None]
+        nugget = self._nugget * math.exp(_NUGGET * numbers[0])
+        return nugget, self._sills * np.exp(_SILL * own[:, 0]), warps
 
     def _ellipsoid(self, warp: Floats) -> Ellipsoid:
         """The one that this matrix maps onto the unit sphere. In 2-D its third axis is vertical."""

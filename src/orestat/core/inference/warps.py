@@ -9,13 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orestat.core.arrays import Floats
+from orestat.core.arrays import Flags, Floats
 from orestat.core.inference.likelihood import Predictions
 
 _WIDTH, _FEWEST = 0.5, 8
 """A piece is at least so wide in scores, and has at least so many samples."""
-_ROUGHNESS = 0.2
-"""The prior's standard deviation of the change in log slope over one score."""
+
+_ROUGHNESS = 0.15, 0.3, 0.6, 1.2
+"""The prior's standard deviation of the change in log slope over one score. The samples weigh these
+against each other, since two populations need a rougher warp than one."""
+_DRIFT = 0.15
+"""That of a change which is the same all along, as for another power of the values."""
 _SCALE = 1.0
 """That of the log slope as a whole. It lets even one sample have a distribution."""
 _UNTIED = 1.0
@@ -35,13 +39,12 @@ class WarpFit(NamedTuple):
     errors: Floats
     """Of each term of the likelihood, in its standard deviations."""
 
-    def draw(self, rng: np.random.Generator) -> tuple[Floats, float]:
-        """Rises, and a mean."""
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        """(count, pieces) rises, and (count,) means."""
         factor = np.linalg.cholesky(self.precision)
-        # The likelihood of a log rise is skewed to the left, so its mean lies below its mode.
-        center = self.log_rises - np.linalg.inv(self.precision).diagonal() / 2
-        rises = np.exp(center + np.linalg.solve(factor.T, rng.normal(size=len(center))))
-        return rises, float(rises @ self.mean_by_rise + self.mean_sd * rng.normal())
+        noise = np.linalg.solve(factor.T, rng.normal(size=(len(factor), count)))
+        rises = np.exp(self.log_rises + noise.T)
+        return rises, rises @ self.mean_by_rise + self.mean_sd * rng.normal(size=count)
 
 
 class Warps:
@@ -75,9 +78,11 @@ class Warps:
             is_tied = (in_spike <= 0.2 * np.bincount(self._pieces, None, len(widths))) & (found > 0)
             rises[is_tied] = found[is_tied]
         steps = np.diff(np.eye(len(widths)), axis=0)
-        middles = np.array([scores[self._pieces == n].mean() for n in range(len(widths))])
-        sd = np.where(is_tied[1:] & is_tied[:-1], _ROUGHNESS, _UNTIED)
-        precision = steps.T / (sd**2 * np.diff(middles)) @ steps + 1 / (_SCALE * len(widths)) ** 2
+        counts = np.bincount(self._pieces, None, len(widths))
+        gaps = np.diff(np.bincount(self._pieces, scores, len(widths)) / counts)
+        seen, noise = np.diff(np.log(widths / rises)), steps / counts @ steps.T
+        walk = _likely_walk(gaps, is_tied[1:] & is_tied[:-1], seen, noise)
+        precision = steps.T @ np.linalg.solve(walk, steps) + 1 / (_SCALE * len(widths)) ** 2
         return np.log(rises / self._unit), precision
 
     def heights(self, rises: Floats) -> Floats:
@@ -120,6 +125,18 @@ class Warps:
             log_evidence=float(density - np.log(given.sd).sum() - volumes / 2),
             errors=errors @ np.append(rises, -rises @ by_rise),
         )
+
+
+def _likely_walk(gaps: Floats, is_tied: Flags, seen: Floats, noise: Floats) -> Floats:
+    """The covariance of the changes in log slope between pieces that are these `gaps` apart, given
+    the changes `seen` in the first scores and their covariance by chance."""
+    others = _DRIFT**2 * np.outer(gaps, gaps) + np.diag(gaps * _UNTIED**2 * ~is_tied)
+    walks = np.array([np.diag(gaps * roughness**2) + others for roughness in _ROUGHNESS])
+    misfits = np.array(
+        [seen @ np.linalg.solve(total, seen) + np.linalg.slogdet(total)[1] for total in walks + noise]
+    )
+    shares = np.exp((misfits.min() - misfits) / 2)
+    return np.tensordot(shares / shares.sum(), walks, 1)
 
 
 def _knots(ordered: Floats) -> Floats:

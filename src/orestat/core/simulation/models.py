@@ -23,6 +23,11 @@ PER_VARIOGRAM = 10
 histogram of its own, which matters more to a range."""
 
 
+_CANDIDATES = 8
+_SCORES = np.linspace(-4.5, 4.5, 61)
+_DENSITIES = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Uncertainty:
     """The variogram varies by as much as the samples leave it unknown, and so may the histogram."""
@@ -85,7 +90,7 @@ class Models:
                 self._last = key, variogram, posterior.warp_under(variogram)
             _, variogram, fit = self._last
             if self._uncertainty.histogram == "fixed":
-                (rise,), _ = fit.draw(draws.generator(HISTOGRAM, number // PER_VARIOGRAM))
+                rise = fit.draw(draws.generator(HISTOGRAM, number // PER_VARIOGRAM), 1)[0].sum()
                 scaled = variogram.scaled(float(np.ptp(posterior.warps.knots) / rise) ** 2)
                 yield Model(group.numbers, scaled, self._same_scores(group.numbers))
             else:
@@ -109,21 +114,36 @@ class Models:
         self, warps: Warps, variogram: Variogram, fit: WarpFit, draws: Draws, is_centered: bool
     ) -> Model:
         scale, likeliest, columns = warps.scale(fit), np.exp(fit.log_rises), []
-        shares = warps.basis[:, :-1].mean(axis=0)
+        shares, variogram = warps.basis[:, :-1].mean(axis=0), variogram.scaled(scale**2)
         for number in draws.numbers:
-            rises, mean = fit.draw(draws.generator(HISTOGRAM, number))
+            rng = draws.generator(HISTOGRAM, number)
+            rises, means = fit.draw(rng, _CANDIDATES)
             # The mean of the field at the samples, which carries the uncertainty of the mean grade.
-            level = scale * (shares @ rises - mean)
+            levels = scale * (rises @ shares - means)
             if is_centered:
-                level -= scale * (shares - fit.mean_by_rise) @ likeliest
-                level += self._scores[: len(self._xyz)].mean()
+                levels -= scale * (shares - fit.mean_by_rise) @ likeliest
+                levels += self._scores[: len(self._xyz)].mean()
                 rises = np.diff(warps.knots) * rises / likeliest
             else:
                 rises = scale * rises
-            columns.append(np.append(0, np.cumsum(rises)) - shares @ rises + level)
+            candidates = np.cumsum(np.column_stack([levels - rises @ shares, rises]), axis=1)
+            columns.append(candidates[self._choose(candidates, warps.knots, variogram.sill, rng)])
         scores = np.column_stack([continued(self._scores, warps.knots, own) for own in columns])
         heights = np.column_stack(columns)
-        return Model(draws.numbers, variogram.scaled(scale**2), scores, warps.knots, heights)
+        return Model(draws.numbers, variogram, scores, warps.knots, heights)
+
+    def _choose(self, heights: Floats, knots: Floats, sill: float, rng: np.random.Generator) -> int:
+        """One of some warps, with a chance in inverse proportion to its mean grade.
+
+        A mean is convex in the warp, so an even chance would make it too high by about the square
+        of its relative error: 4 % where it is known within 20 %. This prior takes that away.
+        """
+        if (table := self._scored.table) is None or table.low < 0 or len(self._scored.shift):
+            return 0
+        scores = np.array([continued(_SCORES * sill**0.5, own, knots) for own in heights])
+        means = np.interp(scores, table.scores, table.values) @ _DENSITIES
+        chances = 1 / np.maximum(means, 1e-6 * table.high)
+        return int(rng.choice(len(heights), p=chances / chances.sum()))
 
 
 @kernel
