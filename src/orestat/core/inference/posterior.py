@@ -19,10 +19,16 @@ _CANDIDATES = 8
 """Each variogram is chosen among so many from a Gaussian that fits the peak, by their weights."""
 
 
+_SINGLE: list[tuple[str, ...]] = [("exponential",), ("spherical",)]
+_NESTED: list[tuple[str, ...]] = [("spherical", "exponential")]
+_SAMPLES_TO_NEST = 400
+
+
 class _Peak(NamedTuple):
     numbers: Floats
     precision: Floats
-    log_density: float
+    log_evidence: float
+    """Over all the variations, by Laplace's method. It counts against a needless structure."""
 
 
 class Posterior:
@@ -85,30 +91,30 @@ class Posterior:
             else:
                 break
             numbers, (height, fit, sd) = numbers + share * step, tried
-        return _Peak(numbers, precision, height)
-
-
-SHAPES = [("exponential",), ("spherical",)]
-TREND = [0.15, 1.0]
-RANGE = [0.25]
+        return _Peak(numbers, precision, height - float(np.linalg.slogdet(precision)[1]) / 2)
 
 
 def likeliest_variogram(
     xyz: Floats, warps: Warps, *, is_2d: bool, keep_alive: KeepAlive = ignore_progress
 ) -> Variogram:
-    """A nugget, a rough structure and a smooth one for any trend, in the unit of the `scores`."""
+    """A nugget, one or two rough structures, and a smooth one that carries any trend.
+
+    It is in the unit of the scores. Its sill is above theirs if the trend goes on beyond them.
+    """
     width = float(np.linalg.norm(np.ptp(xyz, axis=0)))
 
-    def structure(model: str, sill: float, share: float) -> Structure:
-        return Structure(model=model, sill=sill, ranges=Ellipsoid((share * width,) * 3))
+    def climb(terms: Terms, *models: str) -> Posterior:
+        """From a guess that is the same for any deposit of this width."""
+        shares = [(model, 0.7 / len(models), 0.25 / 4**n) for n, model in enumerate(models)]
+        structures = tuple(
+            Structure(model=model, sill=sill, ranges=Ellipsoid((share * width,) * 3))
+            for model, sill, share in [*shares[::-1], ("gaussian", 0.15, 1.0)]
+        )
+        center = Variogram(nugget=0.2, structures=structures)
+        return Posterior(terms, warps, center, is_2d, keep_alive)
 
-    shape, found = Variogram(nugget=1), list[Posterior]()
-    for models in SHAPES:
-        rough = [structure(m, 0.7 / len(models), RANGE[0] / 3**n) for n, m in enumerate(models)]
-        center = Variogram(nugget=0.2, structures=(*rough, structure("gaussian", *TREND)))
-        if not found:
-            first = Posterior(Terms.of(xyz, shape), warps, center, is_2d, keep_alive)
-            terms = Terms.of(xyz, first.likeliest)
-        found.append(Posterior(terms, warps, center, is_2d, keep_alive))
-    best = max(found, key=lambda posterior: posterior.peak.log_density)
+    # Which samples are a sample's neighbors depends on the anisotropy, so that is found first.
+    terms = Terms.of(xyz, climb(Terms.of(xyz, Variogram(nugget=1)), "exponential").likeliest)
+    nestings = _SINGLE + _NESTED * (len(xyz) >= _SAMPLES_TO_NEST)
+    best = max((climb(terms, *models) for models in nestings), key=lambda p: p.peak.log_evidence)
     return best.likeliest.scaled(warps.scale(best.warp_under(best.likeliest)) ** 2)

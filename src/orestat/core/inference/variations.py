@@ -7,9 +7,9 @@ import numpy as np
 
 from orestat.core.arrays import Floats
 from orestat.core.estimation.system import POINT, System, kriging_system
-from orestat.core.variography.evaluation import Packed, pack
 from orestat.core.geometry.conventions import angles_of
 from orestat.core.geometry.ellipsoid import Ellipsoid
+from orestat.core.variography.evaluation import Packed, pack
 from orestat.core.variography.model import Variogram
 
 _NUGGET, _SILL, _RANGE, _VERTICAL = 1.2, 1.0, 0.7, 0.4

@@ -133,7 +133,10 @@ def _likely_walk(gaps: Floats, is_tied: Flags, seen: Floats, noise: Floats) -> F
     others = _DRIFT**2 * np.outer(gaps, gaps) + np.diag(gaps * _UNTIED**2 * ~is_tied)
     walks = np.array([np.diag(gaps * roughness**2) + others for roughness in _ROUGHNESS])
     misfits = np.array(
-        [seen @ np.linalg.solve(total, seen) + np.linalg.slogdet(total)[1] for total in walks + noise]
+        [
+            seen @ np.linalg.solve(total, seen) + np.linalg.slogdet(total)[1]
+            for total in walks + noise
+        ]
     )
     shares = np.exp((misfits.min() - misfits) / 2)
     return np.tensordot(shares / shares.sum(), walks, 1)

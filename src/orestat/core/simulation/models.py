@@ -7,7 +7,6 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from orestat.core.arrays import Floats
-from orestat.core.inference.histogram import continued
 from orestat.core.inference.likelihood import Terms
 from orestat.core.inference.posterior import Posterior
 from orestat.core.inference.warps import WarpFit, Warps
@@ -16,6 +15,7 @@ from orestat.core.progress import KeepAlive
 from orestat.core.simulation.draws import HISTOGRAM, VARIOGRAM, Draws
 from orestat.core.simulation.grades import Singles
 from orestat.core.simulation.scoring import Data, Scored
+from orestat.core.simulation.smooth_histogram import continued
 from orestat.core.variography.model import Variogram
 
 PER_VARIOGRAM = 10

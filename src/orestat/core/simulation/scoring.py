@@ -6,9 +6,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from orestat.core.arrays import Floats, Integers
-from orestat.core.inference.histogram import smooth_histogram
 from orestat.core.simulation.nodes import Nodes
 from orestat.core.simulation.normal_scores import ScoreTable, normal_scores
+from orestat.core.simulation.smooth_histogram import smooth_histogram
 from orestat.core.simulation.trends import Trend, mean_scores, rank_scores
 
 

@@ -32,6 +32,7 @@ from orestat.services.jobs.resources.totals import (
 from orestat.services.modeling.collars import Collars
 from orestat.services.modeling.contents.check import is_pattern
 from orestat.services.modeling.division import divide
+from orestat.services.modeling.uncertainty import Sources
 from orestat.services.runtime.costs import expect
 from orestat.services.runtime.notices import warn
 from orestat.services.specs.base import filled
@@ -188,6 +189,9 @@ class Resources(JobKind[ResourcesSpec, ResolvedResources, AddUp, PartTotals]):
             "diluted": _diluted(job, totals) if calculator.shape == "stopes" else [],
             "solids": [row for c in job.codings for row in c.rows(totals.solids[c.column])],
             "basis": basis_of(job.spec, calculator, totals, self.catalog),
+            "uncertainty": Sources.of(calculator.blocks.table, calculator.contents.columns[0][0])
+            if statement.is_ranged
+            else None,
             "equivalents": calculator.contents.equivalents,
             "summary": ResourcesSummary(
                 counted=totals.counted,

@@ -9,6 +9,7 @@ from orestat.services.errors import quoted
 from orestat.services.jobs.resources.result import Basis, ResourcesResult
 from orestat.services.jobs.resources.solids import how_much, is_misfit
 from orestat.services.jobs.resources.spec import ResourcesSpec
+from orestat.services.reporting.figures.uncertainty import sources_in_words
 from orestat.services.reporting.figures.words import amount, number, percent, series
 from orestat.services.specs.base import filled
 from orestat.services.specs.contents import ContentsSpec
@@ -187,10 +188,14 @@ def _range(result: ResourcesResult) -> str:
     return (
         f"Figures are means of {result.summary.realizations:,} realizations. One in ten is below"
         " P10, and one in ten above P90. Each realization is added up first, so percentiles do not"
-        f" add up over categories. {_sources_of_uncertainty()}"
+        f" add up over categories. {_sources_of_uncertainty(result)}"
     )
 
 
-def _sources_of_uncertainty() -> str:
-    """Which of them the range includes."""
-    return "The range is that of the simulated grades alone."
+def _sources_of_uncertainty(result: ResourcesResult) -> str:
+    if result.uncertainty:
+        return sources_in_words(result.uncertainty)
+    return (
+        "These realizations do not say what they allow for. Unless their histogram and variogram"
+        " vary too, the true range is wider. It leaves out the density and any bias in the assays."
+    )

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import Field
 
 from orestat.services.modeling.results import Result, extended
+from orestat.services.modeling.uncertainty import Sources
 
 PERCENTILES = (10, 50, 90)
 
@@ -260,6 +261,8 @@ class ResourcesResult(Result):
     statement: _Statement = []
     """For each cutoff: measured, indicated, their sum, and inferred. Nothing unclassified is in it,
     and it is empty if the model is not classified."""
+    uncertainty: Sources | None = None
+    """What the percentiles allow for. Null without realizations, or if they do not say."""
     constraint: Outline | None = None
     """Null without a pit or stopes."""
     diluted: _Statement = []

@@ -89,7 +89,7 @@ class Simulation(JobKind[SimulationSpec, ResolvedSimulation, Draw | Describe, Pa
             cutoffs=list(dict.fromkeys(spec.cutoffs)),
             quantiles=list(dict.fromkeys(spec.quantiles)),
         )
-        outputs = Outputs.of(spec, inputs.target)
+        outputs = Outputs.of(spec, inputs.target, inputs.sources)
         outputs.check(output, spec.overwrite)
         return spec.replace(upscale=outputs.upscaling and list(outputs.upscaling.factors))
 
@@ -103,7 +103,7 @@ class Simulation(JobKind[SimulationSpec, ResolvedSimulation, Draw | Describe, Pa
             name=spec.name or f"{spec.output} simulation",
             inputs=inputs,
             budget=budget_of(inputs),
-            outputs=Outputs.of(spec, inputs.target),
+            outputs=Outputs.of(spec, inputs.target, inputs.sources),
             quantiles=spec.quantiles,
             cutoffs=spec.cutoffs,
         )
@@ -153,7 +153,10 @@ class Simulation(JobKind[SimulationSpec, ResolvedSimulation, Draw | Describe, Pa
         warn_of_disagreements(summary, zoning.zones)
         table = job.outputs.writer.new_table(job.name)
         table = with_collars(table, job.outputs.realizations[0], job.inputs.samples.table)
-        return Outcome(SimulationResult(summary=summary, **table.reference), table)
+        return Outcome(
+            SimulationResult(summary=summary, uncertainty=job.inputs.sources, **table.reference),
+            table,
+        )
 
     def memory(self, job: ResolvedSimulation) -> int:
         return job.budget.peak

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -13,8 +13,9 @@ from orestat.services.data.selection import Selection
 from orestat.services.data.writer import ColumnWriter
 from orestat.services.errors import Invalid, listed
 from orestat.services.jobs.simulation.spec import SimulationSpec, UpscaleSize
+from orestat.services.modeling.uncertainty import Sources
 from orestat.services.runtime.notices import warn
-from orestat.services.runtime.store.columns import NewColumn, Usage
+from orestat.services.runtime.store.columns import NewColumn
 from orestat.services.runtime.store.meanings import Meaning, Role, Support
 from orestat.services.specs.base import filled
 
@@ -63,7 +64,7 @@ class Outputs:
     upscaling: Upscaling | None
 
     @classmethod
-    def of(cls, spec: SimulationSpec, target: Selection) -> Self:
+    def of(cls, spec: SimulationSpec, target: Selection, sources: Sources) -> Self:
         """Columns in the variable's unit have the precision of the realizations."""
         output, upscaling = filled(spec.output), None
         if spec.upscale:
@@ -75,8 +76,10 @@ class Outputs:
             suffix: str, role: Role, dtype: DTypeLike = np.float32, **more: Any
         ) -> NewColumn:
             meaning = Meaning(spec.variable or output, role, support, **more)
-            usage: Usage = "realization" if role == "realization" else "data"
-            return NewColumn(f"{output}_{suffix}", meaning, dtype, usage=usage)
+            plain = NewColumn(f"{output}_{suffix}", meaning, dtype)
+            if role != "realization":
+                return plain
+            return replace(plain, usage="realization", settings=sources.settings)
 
         statistics = [
             column("mean", "mean"),

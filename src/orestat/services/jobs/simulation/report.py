@@ -10,6 +10,7 @@ from orestat.services.jobs.simulation.spec import SimulationSpec
 from orestat.services.reporting.figures import maps
 from orestat.services.reporting.figures.distributions import probability_plot
 from orestat.services.reporting.figures.marks import Band, Chart, Line, Mark, Numbers, Plot
+from orestat.services.reporting.figures.uncertainty import sources_in_words
 from orestat.services.reporting.figures.words import number, percent, plain, series
 from orestat.services.reporting.kind import Report, Sheet, figure
 from orestat.services.runtime.notices import counted
@@ -48,6 +49,8 @@ class SimulationReport(Report[SimulationSpec, SimulationResult]):
             f" Their means run from {number(spread.mean.p10)} (P10) to {number(spread.mean.p90)}"
             " (P90)."
         )
+        if self.result.uncertainty:
+            yield sources_in_words(self.result.uncertainty)
         if spread.input_mean is not None:
             yield (
                 f"The input has a mean of {number(spread.input_mean)} and a standard deviation of"

@@ -4,6 +4,7 @@ from uuid import UUID
 
 from orestat.services.modeling.results import Result
 from orestat.services.modeling.simulation.counts import RejectionCounts
+from orestat.services.modeling.uncertainty import Sources
 
 Curve = list[float | None]
 
@@ -148,3 +149,5 @@ class SimulationResult(Result):
     """The id of the dataset made, if the target was a dataset."""
     summary: SimulationSummary
     """How much was simulated, and how well it reproduces its inputs."""
+    uncertainty: Sources | None = None
+    """What differs between the realizations; null in a job of the first release."""

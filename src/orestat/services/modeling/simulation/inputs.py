@@ -22,6 +22,7 @@ from orestat.services.modeling.domains import (
 from orestat.services.modeling.inputs import Inputs, load_inputs
 from orestat.services.modeling.samples import SampleSet
 from orestat.services.modeling.simulation.realized_domains import domain_realizations
+from orestat.services.modeling.uncertainty import Source, Sources
 from orestat.services.runtime.notices import silenced
 from orestat.services.runtime.settings import Settings
 from orestat.services.specs.base import filled
@@ -137,6 +138,16 @@ class SimulationInputs(Inputs):
     @property
     def is_spectral(self) -> bool:
         return self.setup.method == "spectral"
+
+    @cached_property
+    def sources(self) -> Sources:
+        """Of uncertainty, that the realizations will include."""
+        found: list[Source] = ["grades"]
+        if self.setup.parameters == "uncertain":
+            found.append("variogram")
+            if all(domain.transform and domain.transform.of_samples for domain in self.domains):
+                found.append("histogram")
+        return Sources.including([*found, "domains"] if self.domain_columns else found)
 
     def is_learned(self, domain: SimulationDomain) -> bool:
         """Whether its histogram comes from a likelihood, and not from weights."""

@@ -10,13 +10,13 @@ import numpy as np
 
 from orestat.core.arrays import Floats, Integers, Rows
 from orestat.core.geometry.duplicates import first_at_location
-from orestat.core.inference.histogram import smooth_histogram
 from orestat.core.progress import KeepAlive, ignore_progress
 from orestat.core.simulation.models import Uncertainty
 from orestat.core.simulation.nodes import Nodes
 from orestat.core.simulation.reproduction import watched_rows
 from orestat.core.simulation.scoring import Data, Transform
 from orestat.core.simulation.simulator import Simulator
+from orestat.core.simulation.smooth_histogram import smooth_histogram
 from orestat.core.simulation.spectral_simulator import SpectralSimulator
 from orestat.core.simulation.trends import Trend
 from orestat.services.data.geometry import Span
