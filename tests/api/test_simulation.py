@@ -94,7 +94,6 @@ def test_walker_lakes_intervals_hold_the_exhaustive_values(api):
             "auto",
             variable="V",
             realizations=100,
-            transform={"weights": "auto"},
         )
     )
     found, truth = api.data(job), truth[np.lexsort((x, y))]

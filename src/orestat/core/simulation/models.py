@@ -9,6 +9,7 @@ import numpy as np
 from orestat.core.arrays import Floats
 from orestat.core.inference.likelihood import Terms
 from orestat.core.inference.posterior import Posterior
+from orestat.core.inference.spikes import redraw_spikes
 from orestat.core.inference.warps import WarpFit, Warps
 from orestat.core.jit import kernel
 from orestat.core.progress import KeepAlive
@@ -23,6 +24,8 @@ PER_VARIOGRAM = 10
 histogram of its own, which matters more to a range."""
 
 
+_SPIKED, _SPIKE_ROUNDS = 0.05, 3
+"""If spikes hold over this share of the samples, their order and the variogram take turns."""
 _CANDIDATES = 8
 _SCORES = np.linspace(-4.5, 4.5, 61)
 _DENSITIES = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
@@ -73,7 +76,8 @@ class Models:
         self, variogram: Variogram, data: Data, scored: Scored, uncertainty: Uncertainty | None
     ) -> None:
         self._variogram, self._scores, self._uncertainty = variogram, scored.scores, uncertainty
-        self._xyz, self._scored = data.xyz[: len(data.weights)], scored
+        self._xyz, self._values = data.xyz[: len(data.weights)], data.values[: len(data.weights)]
+        self._scored = scored
         self._posterior: Posterior | None = None
         self._last: tuple[np.uint64, Variogram, WarpFit] | None = None
 
@@ -101,14 +105,23 @@ class Models:
         return np.broadcast_to(self._scores[:, None], (len(self._scores), len(numbers)))
 
     def _learn(self, uncertainty: Uncertainty, keep_alive: KeepAlive) -> Posterior:
-        if self._posterior is None:
-            is_straight = uncertainty.histogram == "fixed"
-            warps = warps_of(self._scored, len(self._xyz), is_straight=is_straight)
-            terms = Terms.of(self._xyz, self._variogram)
-            self._posterior = Posterior(
-                terms, warps, self._variogram, uncertainty.is_2d, keep_alive
-            )
-        return self._posterior
+        if self._posterior:
+            return self._posterior
+        own, scored, terms = len(self._xyz), self._scored, Terms.of(self._xyz, self._variogram)
+        is_spiked = np.isnan(scored.levels).sum() > _SPIKED * own
+        for left in range(_SPIKE_ROUNDS if is_spiked else 0, -1, -1):
+            warps = warps_of(scored, own, is_straight=uncertainty.histogram == "fixed")
+            posterior = Posterior(terms, warps, self._variogram, uncertainty.is_2d, keep_alive)
+            if left:
+                given = terms.predict(posterior.likeliest)
+                fit, scores = warps.fit(given), scored.scores.copy()
+                rises = np.exp(fit.log_rises)
+                field = warps.heights(rises) - rises @ fit.mean_by_rise
+                rng = np.random.default_rng(left)
+                scores[:own] = redraw_spikes(scores[:own], self._values, field, given, rng)
+                scored = scored._replace(scores=scores)
+        self._scores, self._posterior = scored.scores, posterior
+        return posterior
 
     def _warped(
         self, warps: Warps, variogram: Variogram, fit: WarpFit, draws: Draws, is_centered: bool

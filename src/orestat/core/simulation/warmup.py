@@ -4,6 +4,8 @@ import numpy as np
 
 from orestat.core.geometry.ellipsoid import Ellipsoid
 from orestat.core.geometry.grid import Grid
+from orestat.core.inference.likelihood import Terms
+from orestat.core.inference.spikes import redraw_spikes
 from orestat.core.simulation.draws import Draws
 from orestat.core.simulation.ensemble import describe
 from orestat.core.simulation.models import Uncertainty
@@ -23,6 +25,8 @@ def warm_up() -> None:
     describe(values, [50], [0])
     BlockMeans(1, 1).add(slice(1), np.zeros(len(nodes), np.int64), values)
     data = Data.of(nodes.xyz + 0.1, np.arange(4.0))
+    given = Terms.of(data.xyz, Variogram(nugget=1)).predict(Variogram(nugget=1))
+    redraw_spikes(data.values, np.zeros(4), data.values, given, np.random.default_rng(0))
     variogram = Variogram(
         structures=(Structure(model="cubic", sill=1, ranges=Ellipsoid((1, 1, 1))),)
     )
