@@ -268,6 +268,22 @@ def test_each_search_option_takes_effect(api, cube, search):
     assert np.isfinite(changed).all() and np.mean(plain != changed) > 0.4
 
 
+@pytest.mark.parametrize("assign_to_nodes", [True, False])
+def test_a_node_takes_only_so_many_samples_from_a_hole(api, assign_to_nodes):
+    """One node is free. Its nearest samples are at 1 and 2 in the hole A, and then at 3 in B."""
+    grid = {"origin": [-0.5, -0.5], "size": [1, 1], "count": [4, 1]}
+    variogram, xy = model(0.1, "exponential", 0.9, 9), np.array([(3.0, 0), (1, 0), (2, 0)])
+    dataset = api.points(xy, hole=["B", "A", "A"], v=[40.0, 10.0, -70.0])
+    spec = {"kind": "simulation", "dataset": dataset, "variable": "v", "target": {"grid": grid}}
+    spec |= {"variogram": variogram, "transform": False, "assign_to_nodes": assign_to_nodes}
+    search = {"max_samples": 2, "max_per_hole": 1}
+    xyz = np.column_stack([xy[:2], [0, 0]])
+    (mean,), _ = twin.conditional_gaussian(variogram, xyz, [40, 10], np.zeros((1, 3)))
+    assert api.data(api.run(spec | {"search": search}))["v_mean"][0] == pytest.approx(mean, abs=0.3)
+    one_hole = api.run(spec | {"search": search | {"radii": 2.5, "min_samples": 2}})
+    assert np.isnan(api.data(one_hole)["v_mean"]).tolist() == [True, False, False, False]
+
+
 def test_nodes_with_too_few_samples_are_left_out(api, four):
     job = api.run(four | {"search": [{"radii": 7.5, "min_samples": 2, "max_per_hole": None}]})
     found = api.data(job)
@@ -279,7 +295,7 @@ def test_nodes_with_too_few_samples_are_left_out(api, four):
 @pytest.mark.parametrize(
     ("fields", "at", "words"),
     [
-        ({"search": {"max_per_hole": 2}}, "search", "for estimation"),
+        ({"search": {"max_per_hole": 2}}, "search/max_per_hole", "names no holes"),
         ({"search": {"min_holes": 2}}, "search", "for estimation"),
         ({"search": {"high_grade": {"threshold": 1, "radii": 5}}}, "search", "for estimation"),
         ({"search": [{"radii": 5}, {"radii": 9}]}, "search", "Give one search"),

@@ -52,6 +52,7 @@ def test_realizations_have_the_exact_conditional_mean_and_covariance(regular, pe
     np.testing.assert_allclose(np.cov(found.T), covariance, atol=5 / 20_000**0.5)
 
 
+@pytest.mark.parametrize("per_hole", [None, 2])
 @settings(max_examples=40)
 @given(
     seed=st.integers(0, 10**6),
@@ -59,37 +60,50 @@ def test_realizations_have_the_exact_conditional_mean_and_covariance(regular, pe
     most=st.integers(1, 12),
     bounded=st.booleans(),
     share=st.sampled_from([1, 0.4]),
-    rule=st.sampled_from(["none", "irregular", "octants", "apart"]),
+    rule=st.sampled_from(["none", "irregular", "octants", "apart", "octants apart"]),
 )
-def test_the_search_along_a_path_matches_brute_force(seed, count, most, bounded, share, rule):
+def test_the_search_along_a_path_matches_brute_force(
+    per_hole, seed, count, most, bounded, share, rule
+):
     rng = np.random.default_rng(seed)
-    turned = rule != "octants"
+    turned = "octants" not in rule
     grid = Grid(origin=(0, 0, 0), size=(10, 7, 13), count=count, azimuth=35 * turned)
     whole = Nodes.of_grid(grid)
     kept = np.union1d(np.flatnonzero(rng.random(len(whole)) < share), [0])
     nodes = replace(whole, xyz=whole.xyz[kept], rows=whole.rows[kept], regular=rule != "irregular")
     if not turned:  # or a tie between octants could go either way
         nodes = replace(nodes, xyz=nodes.xyz + rng.random((len(nodes), 3)), regular=False)
-    xyz = np.vstack([nodes.xyz, rng.uniform(-20, 100, (rng.integers(15), 3))])
+    xyz = np.vstack([nodes.xyz, rng.uniform(-20, 100, (rng.integers(60 if per_hole else 15), 3))])
     radii, angles = rng.uniform(5, 80, 3).tolist(), (rng.uniform(-90, 90, 3) * turned).tolist()
-    quota, apart = None if turned else 2, rule == "apart"
+    quota, apart = None if turned else 2, "apart" in rule
     search = nearest(
-        most, radii, angles, bounded, max_per_octant=quota, max_nodes=3 * apart or None
+        most,
+        radii,
+        angles,
+        bounded,
+        max_per_octant=quota,
+        max_nodes=3 * apart or None,
+        max_per_hole=per_hole,
     )
     fixed, path = np.split(rng.permutation(len(nodes)).astype(np.int32), [len(nodes) // 10])
-    walk = PathSearch(SiteIndex(nodes, xyz, np.sort(fixed), search), path)
-    samples = [*fixed, *range(len(nodes), len(xyz))]
+    samples, holes = [*np.sort(fixed), *range(len(nodes), len(xyz))], np.full(len(xyz), -1)
+    holes[samples] = 7 * rng.integers(4, size=len(samples))
+    walk = PathSearch(SiteIndex(nodes, xyz, np.sort(fixed), search, holes=holes[samples]), path)
     for step, node in enumerate(path):
         (sites,), (squared,) = walk.find(path[step : step + 1], step + 1)
         earlier, sites = path[:step].tolist(), sites[sites >= 0]
         pools = [(earlier, 3), (samples, most)] if apart else [(samples + earlier, most)]
         expected = np.concatenate(
             [
-                twin.nearest_distances(xyz[pool], xyz[node], radii, angles, n, bounded, quota)
+                twin.nearest_distances(
+                    xyz[pool], xyz[node], radii, angles, n, bounded, quota, per_hole, holes[pool]
+                )
                 for pool, n in pools
             ]
         )
         assert len(set(sites)) == len(sites) and set(sites) <= {*samples, *earlier}
+        if per_hole:
+            assert np.bincount(holes[sites] + 1)[1:].max(initial=0) <= per_hole
         np.testing.assert_allclose(np.sqrt(squared[: len(sites)]), expected, rtol=1e-6)
         distances = twin.naive.distance(xyz[sites] - xyz[node], radii, angles)
         np.testing.assert_allclose(distances, expected, rtol=1e-6)

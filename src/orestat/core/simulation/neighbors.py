@@ -14,8 +14,10 @@ from orestat.core.geometry.ellipsoid import transformed
 from orestat.core.geometry.tree import Tree, build_tree
 from orestat.core.geometry.vectors import warped
 from orestat.core.jit import inlined, kernel
+from orestat.core.simulation.hole_search import HoleSamples, add_samples
 from orestat.core.simulation.lattice import Lattice, build_lattice, no_lattice
 from orestat.core.simulation.nodes import Nodes
+from orestat.core.simulation.search_rule import Rule, octant_of, to_box, wanted_by_octant
 
 ON_THE_EDGE = 1 + 1e-9
 """A squared distance up to this is inside the ellipsoid."""
@@ -28,17 +30,8 @@ class Neighborhood:
     search: Search
     max_nodes: int | None = None
     max_per_octant: int | None = None
-
-
-class _Rule(NamedTuple):
-    warp: Floats
-    origin: Floats
-    limit: float
-    node_slots: int
-    sample_slots: int
-    apart: bool
-    per_octant: int
-    """0 for no limit."""
+    max_per_hole: int | None = None
+    """It limits samples, also those that have taken a node, and never simulated nodes."""
 
 
 class _Work(NamedTuple):
@@ -52,7 +45,8 @@ class _Work(NamedTuple):
 
 class SiteIndex:
     """The sites arranged for a search. `xyz` holds them all, and `fixed` lists the nodes that
-    samples have taken. A bounded search looks `widening` times as far as its radii."""
+    samples have taken. A bounded search looks `widening` times as far as its radii.
+    `holes` has the hole of each sample, in the order of their sites."""
 
     def __init__(
         self,
@@ -61,27 +55,37 @@ class SiteIndex:
         fixed: Rows,
         neighborhood: Neighborhood,
         widening: float = 1,
+        holes: Integers | None = None,
     ) -> None:
         search, most = neighborhood.search, neighborhood.max_nodes
-        samples = np.arange(len(nodes), len(xyz), dtype=np.int32)
+        samples, self.at_start = np.arange(len(nodes), len(xyz), dtype=np.int32), fixed
+        if most or neighborhood.max_per_hole:
+            samples, self.at_start = np.concatenate([fixed, samples]), fixed[:0]
         if most is None:
             node_slots = sample_slots = self.slots = min(search.max_samples, len(xyz))
-            self.at_start = fixed
         else:
-            samples, self.at_start = np.concatenate([fixed, samples]), fixed[:0]
             node_slots, sample_slots = min(most, len(nodes)), min(search.max_samples, len(samples))
             self.slots = node_slots + sample_slots
         warp, limit = search.ellipsoid.warp, ON_THE_EDGE * widening**2 if search.bounded else 1e300
         self.is_widened = search.bounded and widening > 1
         quota = neighborhood.max_per_octant or 0
         self.xyz = xyz
-        self.rule = _Rule(
+        self.rule = Rule(
             warp, xyz[0].copy(), limit, node_slots, sample_slots, most is not None, quota
         )
         self.lattice = no_lattice(len(nodes))
         if nodes.regular and not quota:
             self.lattice = build_lattice(nodes, warp, limit, node_slots)
         self.samples = self.tree(samples)
+        self.by_hole: HoleSamples | None = None
+        """With a limit for holes, the samples are here instead, and are searched after nodes."""
+        if neighborhood.max_per_hole and len(samples):
+            if holes is None or len(holes) != len(samples):
+                raise ValueError(f"max_per_hole needs the hole of each of {len(samples)} samples")
+            numbers = np.unique(holes, return_inverse=True)[1]
+            in_tree = numbers[np.searchsorted(samples, self.samples.rows)]
+            self.by_hole = HoleSamples(self.samples, in_tree, neighborhood.max_per_hole)
+            self.samples = self.tree(samples[:0])
 
     def tree(self, sites: Rows) -> Tree:
         tree = build_tree(transformed(self.xyz[sites] - self.rule.origin, self.rule.warp))
@@ -126,6 +130,8 @@ class PathSearch:
             if done < len(visits):
                 self._covered = 2 * reached
                 self._tree = index.tree(np.append(index.at_start, self._path[: self._covered]))
+        if index.by_hole:
+            add_samples(index.rule, index.by_hole, index.xyz, visits, sites, squared)
         return sites, squared
 
     def forget(self, nodes: Rows) -> None:
@@ -145,26 +151,6 @@ def _scan(lattice: Lattice, known: Codes, node: int, sites: Rows, squared: Float
         t = np.uint32(sites[i])  # type: ignore[assignment]
         sites[i], squared[i] = lattice.node_at[np.uint32(cell + offsets[t])], lattice.squared[t]
     return found
-
-
-@inlined
-def _to_box(box: Floats, x: float, y: float, z: float) -> float:
-    dx = x - min(max(x, box[0, 0]), box[1, 0])
-    dy = y - min(max(y, box[0, 1]), box[1, 1])
-    dz = z - min(max(z, box[0, 2]), box[1, 2])
-    return float(dx * dx + dy * dy + dz * dz)
-
-
-@inlined
-def _wanted_by_octant(box: Floats, x: float, y: float, z: float, farthest: Floats) -> bool:
-    """Whether the box reaches into an octant that would still take a point so far away."""
-    low = int(box[0, 0] >= x) + 2 * int(box[0, 1] >= y) + 4 * int(box[0, 2] >= z)
-    high = int(box[1, 0] >= x) + 2 * int(box[1, 1] >= y) + 4 * int(box[1, 2] >= z)
-    squared = _to_box(box, x, y, z)
-    for octant in range(low, high + 1):
-        if octant & low == low and octant | high == high and squared < farthest[octant]:
-            return True
-    return False
 
 
 @inlined
@@ -204,7 +190,7 @@ def _insert(
 @inlined
 def _descend(
     tree: Tree,
-    rule: _Rule,
+    rule: Rule,
     at: tuple[float, float, float],
     known: Codes,
     cell_of: Rows,
@@ -221,13 +207,13 @@ def _descend(
     while depth:
         depth -= 1
         node = stack[depth]
-        if _to_box(tree.boxes[node], x, y, z) >= bound:
+        if to_box(tree.boxes[node], x, y, z) >= bound:
             continue
-        if quota and not _wanted_by_octant(tree.boxes[node], x, y, z, work.farthest):
+        if quota and not wanted_by_octant(tree.boxes[node], x, y, z, work.farthest):
             continue
         if 2 * node < len(tree.spans):
             low, high = tree.boxes[2 * node], tree.boxes[2 * node + 1]
-            nearer = 2 * node + int(_to_box(high, x, y, z) < _to_box(low, x, y, z))
+            nearer = 2 * node + int(to_box(high, x, y, z) < to_box(low, x, y, z))
             stack[depth], stack[depth + 1] = nearer ^ 1, nearer
             depth += 2
             continue
@@ -236,7 +222,7 @@ def _descend(
             distance, site = dx * dx + dy * dy + dz * dz, tree.rows[p]
             if distance >= bound or (len(known) and not known[cell_of[site]]):
                 continue
-            octant = int(dx >= 0) + 2 * int(dy >= 0) + 4 * int(dz >= 0)
+            octant = octant_of(dx, dy, dz)
             if distance < work.farthest[octant]:
                 found = _insert(site, distance, octant, quota, work, sites, squared, found)
                 bound = squared[found - 1] if found == len(sites) else rule.limit
@@ -245,7 +231,7 @@ def _descend(
 
 @inlined
 def _serve(
-    rule: _Rule,
+    rule: Rule,
     lattice: Lattice,
     trees: tuple[Tree, Tree],
     covered: bool,
@@ -287,7 +273,7 @@ def _serve(
 
 @kernel
 def _find(
-    rule: _Rule,
+    rule: Rule,
     lattice: Lattice,
     trees: tuple[Tree, Tree],
     covered: bool,

@@ -22,6 +22,7 @@ class Data:
     """`xyz` before any unfolding."""
     values: Floats
     weights: Floats
+    holes: Integers | None = None
 
     @classmethod
     def of(cls, xyz: Floats, values: Floats) -> Self:

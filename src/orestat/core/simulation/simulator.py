@@ -73,8 +73,9 @@ class Simulator:
 
         nearest = Search(ellipsoid=variogram.reach(), max_samples=24, bounded=False)
         widening = max(trend.rejection.search_fraction, 1) if trend else 1
+        holes = None if data.holes is None else data.holes[self._used][np.argsort(self._sites)]
         self._index = SiteIndex(
-            nodes, xyz, np.sort(fixed), neighborhood or Neighborhood(nearest), widening
+            nodes, xyz, np.sort(fixed), neighborhood or Neighborhood(nearest), widening, holes
         )
         self._grades = Grades(tabulate(scored.table), scored.shift, np.empty(0))
         drift = collocated = None

@@ -1,7 +1,10 @@
 """A first call of each kernel of the simulation."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from orestat.core.estimation.search import Search
 from orestat.core.geometry.ellipsoid import Ellipsoid
 from orestat.core.geometry.grid import Grid
 from orestat.core.inference.likelihood import Terms
@@ -9,6 +12,7 @@ from orestat.core.inference.spikes import redraw_spikes
 from orestat.core.simulation.draws import Draws
 from orestat.core.simulation.ensemble import describe
 from orestat.core.simulation.models import Uncertainty
+from orestat.core.simulation.neighbors import Neighborhood
 from orestat.core.simulation.nodes import Nodes
 from orestat.core.simulation.scoring import Data, Transform
 from orestat.core.simulation.simulator import Simulator
@@ -30,6 +34,9 @@ def warm_up() -> None:
     variogram = Variogram(
         structures=(Structure(model="cubic", sill=1, ranges=Ellipsoid((1, 1, 1))),)
     )
+    by_hole = Neighborhood(Search(ellipsoid=variogram.reach(), max_samples=2), max_per_hole=1)
+    drilled = replace(data, xyz=data.xyz + 2, world=data.xyz + 2, holes=np.arange(4))
+    Simulator(nodes, variogram, drilled, neighborhood=by_hole).realize(Draws(0, range(1)))
     for uncertainty in (None, Uncertainty(histogram="varied", is_2d=True)):
         simulator = SpectralSimulator(
             nodes, variogram, data, transform=Transform(), uncertainty=uncertainty

@@ -21,8 +21,8 @@ Levels = Annotated[
     int, Field(strict=True, ge=0, le=10), BeforeValidator(lambda v: 0 if v is False else v)
 ]
 _SEQUENTIAL = ("trend", "realizations_per_path", "kriging", "multigrid", "assign_to_nodes")
-_SEQUENTIAL_SEARCH = ("max_nodes", "max_per_octant")
-_ESTIMATION_ONLY = {"max_per_hole": None, "min_holes": 1, "high_grade": None}
+_SEQUENTIAL_SEARCH = ("max_nodes", "max_per_octant", "max_per_hole")
+_ESTIMATION_ONLY = {"min_holes": 1, "high_grade": None}
 
 
 class SimulationSearch(SearchSpec, title="SimulationSearch"):
@@ -37,6 +37,9 @@ class SimulationSearch(SearchSpec, title="SimulationSearch"):
     max_per_octant: Count | None = None
     """The most from each octant between the ellipsoid's axes; quadrant, in 2-D. Default: no
     limit, which is several times faster."""
+    max_per_hole: Count | None = None
+    """The most samples from one hole, counting those assigned to nodes. Simulated nodes belong to
+    no hole. Default: no limit."""
 
     @model_validator(mode="before")
     @classmethod
@@ -48,12 +51,12 @@ class SimulationSearch(SearchSpec, title="SimulationSearch"):
             if value.get(name, unused) != unused:
                 raise ValueError(
                     f"{name} is for estimation: most of a node's neighbors are simulated nodes."
-                    " Remove it. max_per_octant and cap serve similar ends."
+                    " Remove it. max_per_hole and cap serve similar ends."
                 )
         return {name: given for name, given in value.items() if name not in _ESTIMATION_ONLY}
 
     def neighborhood(self) -> Neighborhood:
-        return Neighborhood(self.build(), self.max_nodes, self.max_per_octant)
+        return Neighborhood(self.build(), self.max_nodes, self.max_per_octant, self.max_per_hole)
 
 
 def _one_search(value: Any) -> Any:

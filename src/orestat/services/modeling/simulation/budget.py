@@ -128,7 +128,7 @@ class SequentialBudget(Budget):
         # Anything but a whole, plain grid may need a tree of all its nodes.
         plain = inputs.target.table.grid is not None and self._nodes == self._rows
         plain &= not (spec.domains or spec.unfold or self._rejecting)
-        plain &= not any(s.max_per_octant or s.min_samples > 1 for s in searches)
+        plain &= not any(s.max_per_octant or s.max_per_hole or s.min_samples > 1 for s in searches)
         per_node = (100 if plain else 190) + (40 if spec.trend else 0)
         samples, per_row = len(inputs.samples), 16 if spec.is_upscaled else 0
         self._held = (

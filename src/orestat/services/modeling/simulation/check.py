@@ -181,6 +181,10 @@ def _check_domain(domain: SimulationDomain, inputs: SimulationInputs) -> None:
         build_transform(transform, inputs.catalog, domain.field("transform"), residual=residual)
     if isinstance(domain.variogram, VariogramSpec):
         _check_variogram(domain, domain.variogram, inputs.setup)
+    if domain.search.max_per_hole and domain.samples.holes is None:
+        detail = "The dataset names no holes. Upload it with options.columns.hole, or remove this."
+        detail = detail if domain.samples else "It counts samples, and there are none. Remove it."
+        raise Invalid(detail, f"{domain.field('search')}.max_per_hole")
     if not domain.samples:
         if domain.variogram == "auto":
             raise Invalid(

@@ -1,16 +1,19 @@
 """Which rows of a simulation's target are nodes, and of which domain."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from orestat.core.arrays import Flags, Floats
-from orestat.core.estimation.search import SampleIndex
+from orestat.core.estimation.search import Neighbors, SampleIndex
+from orestat.core.estimation.selection import SelectiveIndex
+from orestat.core.estimation.sites import DomainSamples, Sites
 from orestat.services.data.selection import Chunk
 from orestat.services.modeling.domains import NO_DOMAIN
 from orestat.services.modeling.flagged import Flagged
-from orestat.services.modeling.simulation.inputs import SimulationInputs
+from orestat.services.modeling.simulation.inputs import SimulationDomain, SimulationInputs
 
 
 class ChunkNodes(NamedTuple):
@@ -23,13 +26,22 @@ class ChunkNodes(NamedTuple):
     """How many of those rows it has in a realization, on average."""
 
 
+def _counter(domain: SimulationDomain) -> Callable[[Floats], Neighbors]:
+    """Finds up to `min_samples` of the samples that a node may take."""
+    given, samples = domain.search, domain.merged
+    search = replace(given.build(), max_samples=given.min_samples, max_per_hole=given.max_per_hole)
+    if not search.max_per_hole:
+        return SampleIndex(samples.xyz, search).find
+    pool = DomainSamples(xyz=samples.xyz, values=samples.values, holes=samples.holes)
+    index = SelectiveIndex(pool, search)
+    return lambda xyz: index.select(Sites(xyz=xyz))
+
+
 class NodeReader:
     def __init__(self, inputs: SimulationInputs) -> None:
         self._inputs, self._domains = inputs, list(inputs.domains)
-        self._indexes = {
-            code: SampleIndex(
-                domain.merged.xyz, replace(search.build(), max_samples=search.min_samples)
-            )
+        self._counters = {
+            code: _counter(domain)
             for code, domain in enumerate(self._domains)
             if domain.samples and (search := domain.search).min_samples > 1 and search.angles
         }
@@ -56,10 +68,10 @@ class NodeReader:
                 counts[code] = counts.get(code, np.uint16(0)) + (own == code)
         members = {code: is_placed & (count > 0) for code, count in counts.items()}
         for code, rows in members.items():
-            if code in self._indexes:
+            if code in self._counters:
                 few = rows.copy()
                 least = self._domains[code].search.min_samples
-                few[rows] = self._indexes[code].find(xyz[rows]).found < least
+                few[rows] = self._counters[code](xyz[rows]).found < least
                 reasons["too_few_samples"] = reasons.get("too_few_samples", False) | few
                 rows[few] = False
         for reason, lost in reasons.items():

@@ -90,7 +90,13 @@ class Zone:
         with silenced():
             samples = domain.soft_by_domain(self._distances)
         world = samples.world_xyz() if inputs.heights else samples.xyz
-        return Data(xyz=samples.xyz, world=world, values=samples.values, weights=weights)
+        return Data(
+            xyz=samples.xyz,
+            world=world,
+            values=samples.values,
+            weights=weights,
+            holes=samples.holes,
+        )
 
     @cached_property
     def trend(self) -> Trend | None:
