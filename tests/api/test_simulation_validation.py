@@ -70,6 +70,53 @@ def test_whole_holes_are_hidden_and_the_true_model_is_accurate(api, drilled):
     assert set(result["performance_index_by_domain"]) == {"west", "east"}
 
 
+def test_groups_show_a_model_that_is_right_for_single_samples_alone(api, drilled):
+    """A pure nugget has the right histogram, but its errors cancel far too soon."""
+    candidates = {"true": {}, "noise": {"variogram": {"nugget": 1, "structures": []}}}
+    job = api.run(drilled | {"candidates": candidates})
+    true, noise = (scores["coverage"] for scores in job["result"]["candidates"].values())
+    groups = {name: own["groups"] for name, own in true.items()}
+    assert groups == {"samples": 288, "holes": 36, "neighbors": 6, "all": 1}
+    assert {own["verdict"] for own in true.values()} == {"holds"}
+    assert (noise["samples"]["verdict"], noise["holes"]["verdict"]) == ("holds", "too_narrow")
+    said = warnings(job)["ranges_too_narrow"]
+    assert said["detail"].startswith("noise: ") and "whole holes" in said["detail"]
+    found, mean = api.data(job), job["result"]["candidates"]["true"]["mean_of_all"]
+    hidden = found["hidden"] == 1
+    assert mean["truth"] == pytest.approx(found["v"][hidden].mean())
+    assert mean["p10"] < found["true_mean"][hidden].mean() < mean["p90"]
+    inside = round(36 * true["holes"]["inside"])
+    assert f"{inside} of 36 whole holes" in api.get(f"/v1/jobs/{job['id']}/report").text
+
+
+@pytest.mark.parametrize("holes", [None, list("aabbccddee")])
+def test_another_dataset_is_grouped_by_its_holes_or_else_by_neighbors(api, drilled, holes):
+    xyz = np.random.default_rng(0).uniform(0, 40, (10, 3))
+    xyz[1] = xyz[0]
+    truths = api.points(xyz, v=np.ones(10), **({"hole": holes} if holes else {}))
+    job = api.run(drilled | {"against": truths, "realizations": 5})
+    scores = job["result"]["candidates"]["simulation"]
+    groups = {name: own["groups"] for name, own in scores["coverage"].items()}
+    between = {"holes": 5, "neighbors": 2} if holes else {"neighbors": 3}
+    assert groups == {"samples": 10, "all": 1} | between
+    assert {own["verdict"] for own in scores["coverage"].values()} == {None}
+
+
+def test_methods_parameters_and_weights_can_be_swept_and_posted_again(api, drilled):
+    sweep = [{"method": "sequential"}, {"parameters": "uncertain"}, {"transform.weights": None}]
+    sweep += [{"weights": {"cell": 30}}]
+    few = {"realizations": 3, "where": {"x": {"max": 20}}, "transform": True}
+    job = api.run(drilled | few | {"sweep": sweep})
+    specs = job["spec"]["candidates"].values()
+    assert [own["method"] for own in specs] == ["spectral", "sequential", *["spectral"] * 3]
+    assert len({scores["crps"] for scores in job["result"]["candidates"].values()}) == 5
+    again = api.run(job["spec"])
+    assert again["spec"] == job["spec"] and timeless(again["result"]) == timeless(job["result"])
+    limited = api.run(drilled | few | {"sweep": {"max_per_hole": [1]}})
+    assert [own["method"] for own in limited["spec"]["candidates"].values()] == ["sequential"] * 2
+    assert len({scores["crps"] for scores in limited["result"]["candidates"].values()}) == 2
+
+
 def test_hidden_values_reach_nothing_that_is_chosen_or_simulated(api, trended):
     spec, recipe = trended
     automatic = {"variogram": "auto", "transform": {"weights": "auto"}}

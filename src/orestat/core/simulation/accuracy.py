@@ -36,16 +36,24 @@ def choose_hidden(holes: Integers, domains: Integers, share: float, seed: int) -
 
 
 def chance_inside(values: Singles, truth: Floats) -> Floats:
-    """(points, intervals): whether each truth lies in each interval of (realizations, points).
+    """(points, intervals): whether each truth lies in each interval of (realizations, points)."""
+    level = truth.astype(np.float32)
+    counted = values < level, values <= level, ~np.isnan(values)
+    below, not_above, count = (np.count_nonzero(which, axis=0)[:, None] for which in counted)
+    return share_of_ranks_inside(below, not_above, count, INTERVALS)
+
+
+def share_of_ranks_inside(
+    below: Integers, not_above: Integers, count: Integers, probability: Floats | float
+) -> Floats:
+    """Whether a truth is in a central interval, from how many of `count` realizations it passes.
 
     A truth that ties with some realizations, as at a detection limit, could hold any rank among
     them, and counts by the share of those ranks that are inside. So does one between two. A right
-    model thus scores each interval's probability, with any number of realizations.
+    model thus scores the interval's probability, with any number of realizations.
     """
-    level, ranks = truth.astype(np.float32), np.count_nonzero(~np.isnan(values), axis=0) + 1
-    low = (np.count_nonzero(values < level, axis=0) / ranks)[:, None]
-    high = ((np.count_nonzero(values <= level, axis=0) + 1) / ranks)[:, None]
-    overlap = np.minimum(high, 0.5 + INTERVALS / 2) - np.maximum(low, 0.5 - INTERVALS / 2)
+    low, high = below / (count + 1), (not_above + 1) / (count + 1)
+    overlap = np.minimum(high, 0.5 + probability / 2) - np.maximum(low, 0.5 - probability / 2)
     return np.asarray(np.maximum(overlap, 0) / (high - low))
 
 

@@ -56,9 +56,13 @@ class TransformSpec(Spec, title="NormalScores"):
     @classmethod
     def _declustered_by_default(cls, value: Any) -> Any:
         if isinstance(value, dict) and "weights" not in value:
-            is_given = any(value.get(name) for name in ("values", "dataset", "distribution"))
-            return {"decluster": not is_given} | value
+            return {"decluster": cls.is_declustered_by_default(value)} | value
         return value
+
+    @staticmethod
+    def is_declustered_by_default(written: dict[str, Any]) -> bool:
+        is_given = any(written.get(name) for name in ("values", "dataset", "distribution"))
+        return "weights" not in written and not is_given
 
     @model_validator(mode="after")
     def _one_distribution(self) -> Self:

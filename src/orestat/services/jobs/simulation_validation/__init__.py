@@ -1,1 +1,1 @@
-"""Comparing ways to simulate, on samples that they have not seen."""
+"""Testing ranges and comparing ways to simulate, on samples that they have not seen."""

@@ -1,16 +1,14 @@
 """The `simulation_validation` job. Its first round draws each candidate's realizations and keeps
 them at the true values; its second scores each candidate."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from orestat.core.arrays import Integers
-from orestat.core.progress import ReportProgress, stage
+from orestat.core.progress import ReportProgress
 from orestat.core.series import Series
 from orestat.core.simulation.accuracy import chance_inside, ranked_probability_scores
 from orestat.core.simulation.ensemble import describe
@@ -26,6 +24,8 @@ from orestat.services.jobs.simulation_validation.candidates import (
     blaming,
     merge_warnings,
 )
+from orestat.services.jobs.simulation_validation.drawing import Layout, draw_at_truths
+from orestat.services.jobs.simulation_validation.groups import group_scores, warn_of_narrow_ranges
 from orestat.services.jobs.simulation_validation.reference import warn_if_reference_has_seen_holdout
 from orestat.services.jobs.simulation_validation.spec import SimulationValidationSpec, candidate_of
 from orestat.services.jobs.simulation_validation.sweep import expand
@@ -43,9 +43,7 @@ from orestat.services.modeling.simulation.counts import (
     over_domains,
     rejection_counts,
 )
-from orestat.services.modeling.simulation.inputs import SimulationInputs
 from orestat.services.modeling.simulation.omissions import warn_of_omissions
-from orestat.services.modeling.simulation.realize import realize
 from orestat.services.modeling.simulation.zones import Zoning
 from orestat.services.runtime.notices import Notice, collecting, counted, warn
 from orestat.services.runtime.settings import limit
@@ -55,17 +53,6 @@ from orestat.services.specs.base import as_list, filled, new_seed
 from orestat.services.specs.simulation import SimulationSetup
 
 _ROLES: dict[str, Role] = {"mean": "mean", "p10": "quantile", "p90": "quantile"}
-
-
-class Layout(NamedTuple):
-    """One candidate's nodes."""
-
-    inputs: SimulationInputs
-    zoning: Zoning
-    rows: Integers
-    """For each true value, its row of the simulated target."""
-    zones: Integers
-    """Likewise, its zone."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -223,24 +210,10 @@ class SimulationValidation(
     ) -> Output[Tally]:
         if isinstance(part, Drawn):
             return self._score(job, part)
-        (inputs, zoning, rows, zones), numbers = (
-            job.layout(part.candidate),
-            range(*part.realizations),
-        )
-        values = np.full((len(numbers), len(rows)), np.nan, np.float32)
-        tally, share = Drawn(part.candidate, {}, {}), 1 / max(len(zoning.zones), 1)
-        for code, zone in enumerate(zoning.zones):
-            began, own = time.thread_time(), zones == code
-            drawn, events = realize(
-                inputs, [zone], numbers, stage(report_progress, code * share, share)
-            )
-            values[:, own] = drawn[:, rows[own]]
-            tally.events.update(events)
-            tally.seconds[zone.domain.name] = time.thread_time() - began
-            del drawn
-        return Output(
-            tally, {_drawn(part.candidate): Series(values.ravel())}, numbers.start * len(rows)
-        )
+        name, numbers = part.candidate, range(*part.realizations)
+        values, events, seconds = draw_at_truths(job.layout(name), numbers, report_progress)
+        scratch = {_drawn(name): Series(values.ravel())}
+        return Output(Drawn(name, events, seconds), scratch, numbers.start * values.shape[1])
 
     def _score(self, job: ResolvedSimulationValidation, drawn: Drawn) -> Output[Tally]:
         name, truth = drawn.candidate, job.truth
@@ -255,6 +228,7 @@ class SimulationValidation(
             events = over_domains(drawn.events[zone.domain.name] for zone in zones)
             return {
                 **results.agreement(truth.values[own], found.mean[own], inside[own], crps[own]),
+                **group_scores(values, truth, own),
                 **rejection_counts(events, draws * sum(len(z.nodes) for z in zones), left_out),
                 "seconds": sum(drawn.seconds[zone.domain.name] for zone in zones),
             }
@@ -267,6 +241,7 @@ class SimulationValidation(
         )
         with collecting() as warnings:
             warn_of_omissions(zoning, over_domains(drawn.events.values()), inputs.target.noun)
+            warn_of_narrow_ranges(whole, is_fixed=inputs.setup.parameters == "fixed")
             if lost := int((~reached).sum()):
                 detail = (
                     f"{counted(lost, 'true value')} outside the simulated nodes went unscored."

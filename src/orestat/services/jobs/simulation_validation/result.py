@@ -1,19 +1,22 @@
 """How well each candidate foresaw the true values."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 from uuid import UUID
 
 import numpy as np
 
 from orestat.core.arrays import Floats
 from orestat.core.simulation.accuracy import INTERVALS, accuracy_slope, performance_index
+from orestat.core.simulation.coverage import Verdict
 from orestat.core.statistics.distributions import regress
 from orestat.services.modeling.results import Result
 from orestat.services.modeling.simulation.counts import RejectionCounts
 
 _IDEALS = {"r2": 1, "slope": 1, "mean_error": 0, "accuracy_slope": 1}
 _PLOTTED = 500
+
+Grouping = Literal["samples", "holes", "neighbors", "all"]
 
 
 class AccuracyPlot(Result):
@@ -23,6 +26,37 @@ class AccuracyPlot(Result):
     """Of each interval of the realizations, which is symmetric about their median."""
     inside: list[float]
     """The share of true values inside it."""
+
+
+class GroupCoverage(Result):
+    """Whether the realizations' range for the mean of a group holds the group's true mean."""
+
+    groups: int
+    """How many groups the figures rest on."""
+    inside: float
+    """The share of them whose truth is between P10 and P90. It should be 0.8."""
+    rms_z: float | None
+    """The root mean square of z, a group's error over the realizations' standard deviation. It
+    should be 1. Groups in which all realizations agree are left out."""
+    inside_by_chance: tuple[float, float] | None
+    """What `inside` would be 95 times in 100 if the ranges were right. Null with fewer than 20
+    realizations."""
+    rms_z_by_chance: tuple[float, float] | None
+    """The same for `rms_z`."""
+    verdict: Verdict | None
+    """`holds` if both figures are within chance or near their ideals; `too_narrow` or `too_wide` if
+    they are clearly beyond chance; else `doubtful`. Null with fewer than 20 realizations."""
+
+
+class MeanOfAll(Result):
+    """The mean of all the true values that were compared, in the variable's unit."""
+
+    truth: float
+    """As it is."""
+    p10: float
+    """The low case of the realizations."""
+    p90: float
+    """Their high case."""
 
 
 class SimulationScores(RejectionCounts):
@@ -46,6 +80,12 @@ class SimulationScores(RejectionCounts):
     """Of the line through 0 that fits `accuracy`. Below 1, the realizations spread too little."""
     accuracy: AccuracyPlot | None = None
     """Whether the intervals of the realizations hold the share of true values that they claim."""
+    coverage: dict[Grouping, GroupCoverage] = {}
+    """Whether P10 to P90 holds for single `samples`, and for the mean of each of the `holes`, of
+    groups of `neighbors` (holes, or else samples), and of `all`. A grouping is absent if there are
+    too few holes or samples for it."""
+    mean_of_all: MeanOfAll | None = None
+    """The truth and the range behind `coverage.all`."""
     seconds: float
     """The processor time spent on drawing. It alone differs between two runs."""
 

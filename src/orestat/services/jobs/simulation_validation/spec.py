@@ -38,7 +38,7 @@ class Candidate(SimulationSettings, title="SimulationCandidate"):
 
     target: TargetSpec | None = None
     """A {grid} or {block_model} to simulate, in which a hidden sample is compared with the node of
-    its block. Default: simulate at the hidden samples themselves, which is far faster."""
+    its block. Default: simulate at the hidden samples themselves, which is faster."""
     domains: SimulationDomains | None = None
     """Simulate and score each domain apart. Default: all is one domain."""
     cap: Number | None = None
@@ -47,8 +47,8 @@ class Candidate(SimulationSettings, title="SimulationCandidate"):
 
 
 class SimulationValidationSpec(Candidate, SampledSpec, title="SimulationValidation"):
-    """Hide some holes, simulate from the rest in several ways, and compare the errors. Simulation
-    settings given here are the defaults of every candidate."""
+    """Hide some holes, simulate from the rest in several ways, and compare the errors and whether
+    the ranges hold. Simulation settings given here are the defaults of every candidate."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
 

@@ -16,6 +16,7 @@ from orestat.services.jobs.simulation_validation.spec import (
     Sweep,
 )
 from orestat.services.specs.base import invalid
+from orestat.services.specs.transform import TransformSpec
 
 _LONGEST_NAME = 100
 _GROUPS = ("trend", "search", "transform")
@@ -24,7 +25,7 @@ _GROUPS = ("trend", "search", "transform")
 
 def expand(spec: SimulationValidationSpec) -> SimulationValidationSpec:
     """With every candidate in full, the variants among them, and no sweep."""
-    given = {name: spec.inherited(candidate) for name, candidate in spec.candidates.items()}
+    given = {name: _in_full(spec, candidate) for name, candidate in spec.candidates.items()}
     variants, varied = dict[str, Candidate](), set[str]()
     for changes in _settings(spec.sweep) if spec.sweep else ():
         for name in _suited(given, changes.pop("candidate", None), changes):
@@ -42,6 +43,13 @@ def expand(spec: SimulationValidationSpec) -> SimulationValidationSpec:
         for name in names:
             _check_name(name, candidates, field)
     return spec.replace(candidates=candidates, sweep=None, baseline=baseline, compared=compared)
+
+
+def _in_full(spec: SimulationValidationSpec, candidate: Candidate) -> Candidate:
+    candidate = spec.inherited(candidate)
+    return (
+        candidate.replace(transform=TransformSpec()) if candidate.transform is True else candidate
+    )
 
 
 def _check_name(name: str, candidates: dict[str, Candidate], field: str) -> None:
@@ -111,6 +119,12 @@ def _suited(candidates: dict[str, Candidate], only: Any, changes: dict[str, Any]
 
 def _changed(candidate: Candidate, changes: dict[str, Any]) -> Candidate:
     fields, paths = candidate.model_dump(mode="json", exclude_unset=True), _paths(candidate)
+    own = {
+        paths[key][1]: value for key, value in changes.items() if paths[key][:-1] == ("transform",)
+    }
+    # Weights or a distribution replace the default declustering, as they do when written out.
+    if own and not TransformSpec.is_declustered_by_default(own):
+        fields["transform"]["decluster"] = False
     for key in sorted(changes, key=lambda key: -len(paths[key])):
         *group, name = paths[key]
         (fields[group[0]] if group else fields)[name] = changes[key]

@@ -1,19 +1,20 @@
 """The true values of a validation: those of hidden holes, or of another dataset."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.simulation.accuracy import choose_hidden
+from orestat.services.data.selection import Selection
 from orestat.services.data.table import Table
 from orestat.services.errors import Invalid
 from orestat.services.jobs.simulation_validation.result import Holdout
 from orestat.services.modeling.domains import domain_codes, domain_names
-from orestat.services.modeling.samples import SampleSet
+from orestat.services.modeling.samples import SampleSet, load_samples
 from orestat.services.modeling.simulation.zones import Zone
-from orestat.services.runtime.notices import counted, warn
+from orestat.services.runtime.notices import counted, silenced, warn
 
 _BALANCED = 0.05
 
@@ -28,12 +29,29 @@ class Truth:
     holdout: Holdout | None = None
     rows: Integers
     values: Floats
+    xyz: Floats
+    """Not unfolded."""
+    units: Integers
+    """A number for the hole of each, or else for its location."""
+    has_holes: bool
 
     @classmethod
     def against(cls, table: Table, column: str) -> Self:
-        values = table.numbers(column)
-        known = ~np.isnan(values)
-        return cls(table=table, known=known, rows=np.flatnonzero(known), values=values[known])
+        with silenced():
+            samples = load_samples(Selection(table), [column])
+        return cls._of(samples, np.ones(len(samples), bool), samples.units(by_hole=True))
+
+    @classmethod
+    def _of(cls, samples: SampleSet, chosen: Flags, units: Integers) -> Self:
+        return cls(
+            table=samples.table,
+            known=np.isin(np.arange(samples.table.rows), samples.rows),
+            rows=samples.rows[chosen],
+            values=samples.values[chosen],
+            xyz=samples.world_xyz()[chosen],
+            units=units[chosen],
+            has_holes=samples.holes is not None,
+        )
 
     @classmethod
     def hiding(cls, samples: SampleSet, share: float, seed: int, column: str | None) -> Self:
@@ -59,26 +77,20 @@ class Truth:
             share=float(chosen.mean()),
             share_by_domain=shares,
         )
-        every_row = np.arange(samples.table.rows)
-        return cls(
-            table=samples.table,
-            known=np.isin(every_row, samples.rows),
-            hidden=np.isin(every_row, samples.rows[chosen]),
-            holdout=holdout,
-            rows=samples.rows[chosen],
-            values=samples.values[chosen],
-        )
+        hidden = np.isin(np.arange(samples.table.rows), samples.rows[chosen])
+        return replace(cls._of(samples, chosen, units), hidden=hidden, holdout=holdout)
 
     def locate(self, zones: list[Zone]) -> tuple[Integers, Integers]:
-        """For each true value, its row of the simulated target and its zone; both -1 with none."""
+        """For each true value, its node's row of the target, and its zone; both -1 with none."""
         rows, codes = np.full(len(self.rows), -1), np.full(len(self.rows), -1)
-        world = self.table.coordinates()[self.rows]
         for code, zone in enumerate(zones):
             if zone.nodes.grid:
-                inside = (nodes := zone.nodes.containing(world)) >= 0
+                inside = (nodes := zone.nodes.containing(self.xyz)) >= 0
                 rows[inside] = zone.nodes.rows[nodes[inside]]
             else:
-                inside = np.isin(self.rows, np.append(zone.nodes.rows, zone.copies[0]))
-                rows[inside] = self.rows[inside]
+                originals = np.arange(self.table.rows)
+                originals[zone.copies[0]] = zone.copies[1]
+                inside = zone.nodes.at_rows(originals[self.rows]) >= 0
+                rows[inside] = originals[self.rows[inside]]
             codes[inside] = code
         return rows, codes

@@ -28,16 +28,18 @@ def draw_runs(
     report_progress: ReportProgress,
     *,
     with_held: bool = False,
+    needed: Rows | None = None,
 ) -> Iterator[tuple[Zone, Run]]:
     """At the nodes in a span of the target, and perhaps at the zones' held nodes beyond it too.
-    The sequential method draws all nodes."""
+    If only some rows are `needed`, the rest may be left out. The sequential method draws all."""
     total, done = sum(zone.rows for zone in zones), 0
     for zone in zones:
         spec, simulator = zone.inputs.setup, zone.simulator
         report = stage(report_progress, done / total, zone.rows / total)
         draws = Draws(filled(spec.seed), numbers, spec.realizations_per_path or 1, zone.stream)
         if isinstance(simulator, SpectralSimulator):
-            runs = simulator.runs(draws, report, partial(_places, zone, span, numbers, with_held))
+            places = partial(_places, zone, span, numbers, with_held, needed)
+            runs = simulator.runs(draws, report, places)
         else:
             runs = simulator.runs(draws, report)
         with threadpool_limits(1):  # the last bits of a product depend on the number of threads
@@ -49,9 +51,11 @@ def draw_runs(
 
 
 def _places(
-    zone: Zone, span: Span, numbers: range, with_held: bool
+    zone: Zone, span: Span, numbers: range, with_held: bool, needed: Rows | None
 ) -> Iterator[tuple[Rows, Floats]]:
-    yield from zone.places(span, numbers)
+    for rows, xyz in zone.places(span, numbers):
+        own = slice(None) if needed is None else np.isin(rows, needed)
+        yield rows[own], xyz[own]
     if with_held:
         rows = zone.nodes.rows
         is_beyond = (rows < span.start) | (rows >= span.stop)
