@@ -58,6 +58,14 @@ def one_of_everything(tx, id):
     assert parts.still_active(tx, [id]) == {id}
 
 
+def cost_of_a_step(database, id):
+    with database.transaction() as tx:
+        before = [tx.exec_driver_sql(count).scalar() for count in (READ, BUFFERS)]
+        one_of_everything(tx, id)
+        after = [tx.exec_driver_sql(count).scalar() for count in (READ, BUFFERS)]
+    return np.subtract(after, before)
+
+
 @pytest.mark.parametrize("plans", ["force_generic_plan", "force_custom_plan"])
 @pytest.mark.parametrize("emptied", [False, True])
 def test_a_job_of_45_000_parts_costs_each_step_a_few_pages(database, plans, emptied):
@@ -78,15 +86,15 @@ def test_a_job_of_45_000_parts_costs_each_step_a_few_pages(database, plans, empt
             one_of_everything(tx, small)
     end(small)
     large = add_job(database, 45_000, 30_000)
+    # Until it counts the parts again, Postgres may read them all, but never once for each.
+    assert cost_of_a_step(database, large)[0] < 10 * 45_000
+    with database.transaction() as tx:
+        parts.add_work(tx, large, ["task"] * 1000, 0)
     for _ in range(2):
-        with database.transaction() as tx:
-            before = [tx.exec_driver_sql(count).scalar() for count in (READ, BUFFERS)]
-            one_of_everything(tx, large)
-            after = [tx.exec_driver_sql(count).scalar() for count in (READ, BUFFERS)]
-        rows, pages = np.subtract(after, before)
+        rows, pages = cost_of_a_step(database, large)
         assert 0 < rows < 1000 and pages < 500
     with database.transaction() as tx:
-        assert totals.load(tx).parts_ready == 14_999
+        assert totals.load(tx).parts_ready == 15_998
     end(large)
 
 

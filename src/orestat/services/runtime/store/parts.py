@@ -17,6 +17,9 @@ DEATHS = 3
 """A part whose lease has run out this many times is taken to kill its workers."""
 
 
+_MANY = 1000
+
+
 class LeaseLost(Exception):
     """The part is no longer this worker's: its job has ended, or the lease has passed on."""
 
@@ -32,7 +35,12 @@ class Part:
     lease: UUID
 
 
-_CLAIM = sa.text("""
+_FROM_FIRST_READY = """
+    SELECT state, job_id, number FROM parts WHERE (state, job_id) >= ('ready', {})
+    ORDER BY state, job_id, number LIMIT 1"""
+"""A job's first ready part, or else some other. Only `parts_by_state` can answer this. Asked for
+equal values, Postgres may walk the primary key instead, past all the parts that are done."""
+_CLAIM = sa.text(f"""
     WITH job AS (
         UPDATE jobs SET status = 'running', served_at = clock_timestamp(),
             started_at = coalesce(started_at, clock_timestamp())
@@ -40,14 +48,16 @@ _CLAIM = sa.text("""
             SELECT id FROM jobs
             WHERE finished_at IS NULL AND (CAST(:job AS uuid) IS NULL OR id = :job)
                 AND (CAST(:most_seconds AS float) IS NULL OR seconds <= :most_seconds)
-                AND (SELECT min(number) FROM parts WHERE job_id = jobs.id AND state = 'ready') >= 0
+                AND (SELECT (state, job_id) = ('ready', jobs.id)
+                    FROM ({_FROM_FIRST_READY.format("jobs.id")}) AS first)
             ORDER BY coalesce(served_at, created_at - interval '2 seconds') LIMIT 1)
         RETURNING id, workspace)
     UPDATE parts SET state = 'running', lease = gen_random_uuid(),
         lease_until = clock_timestamp() + make_interval(secs => :seconds)
     WHERE (job_id, number) = (
-        SELECT job_id, number FROM parts WHERE job_id = (SELECT id FROM job) AND state = 'ready'
-        ORDER BY number LIMIT 1 FOR UPDATE SKIP LOCKED)
+        SELECT job_id, number
+        FROM ({_FROM_FIRST_READY.format("(SELECT id FROM job)")} FOR UPDATE SKIP LOCKED) AS first
+        WHERE state = 'ready' AND job_id = (SELECT id FROM job))
     RETURNING job_id, (SELECT workspace FROM job), number, step, task, lease
 """)
 
@@ -110,6 +120,9 @@ def add_work(tx: Transaction, job_id: UUID, tasks: Sequence[str], later: int) ->
     rows = [{"number": number, "task": task} for number, task in numbered]
     if rows:
         tx.execute(parts.insert().values(job_id=job_id, step="work"), rows)
+    if len(rows) >= _MANY:
+        # Postgres may still take the table for empty, and any index for as good as another.
+        tx.exec_driver_sql("ANALYZE (SKIP_LOCKED) parts")
     count_work(tx, job_id, 0)
 
 
@@ -178,4 +191,4 @@ def expire_leases(tx: Transaction, seconds: float) -> list[tuple[UUID, int]]:
 
 
 def doomed_jobs(tx: Transaction) -> list[UUID]:
-    return list(tx.scalars(sa.select(parts.c.job_id).where(parts.c.state == "fatal").distinct()))
+    return sorted(set(tx.scalars(sa.select(parts.c.job_id).where(parts.c.state == "fatal"))))
