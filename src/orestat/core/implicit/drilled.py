@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from orestat.core.arrays import Floats, Integers
-from orestat.core.implicit.rbf import thinned
+from orestat.core.geometry.patches import thinned
 from orestat.core.meshes.mesh import distinct_rows
 
 WIDEST_GAP = 5

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from orestat.core.arrays import Flags, Floats, Integers
-from orestat.core.implicit.rbf import thinned
+from orestat.core.geometry.patches import thinned
 from orestat.core.meshes.mesh import Edges
 
 _ROW = np.sqrt(3) / 2

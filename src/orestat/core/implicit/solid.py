@@ -5,10 +5,11 @@ import numpy as np
 from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.drillholes.intervals import expand
 from orestat.core.geometry.ellipsoid import Ellipsoid, transformed
+from orestat.core.geometry.patches import thinned
 from orestat.core.implicit.cubes import enclose
 from orestat.core.implicit.drilled import WIDEST_GAP, DrilledGround, hole_spacing
 from orestat.core.implicit.limits import Limits
-from orestat.core.implicit.rbf import Interpolant, thinned
+from orestat.core.implicit.rbf import Interpolant
 from orestat.core.implicit.runs import Runs, Samples
 from orestat.core.meshes.mesh import Mesh
 from orestat.core.progress import ReportProgress, ignore_progress, stage

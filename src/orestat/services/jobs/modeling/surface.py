@@ -4,8 +4,8 @@ import numpy as np
 
 from orestat.core.arrays import Flags, Floats
 from orestat.core.geometry.duplicates import average_duplicates, first_at_location
+from orestat.core.geometry.patches import thinned
 from orestat.core.implicit.heights import fit_beyond, in_line, outermost, plan_spacing
-from orestat.core.implicit.rbf import thinned
 from orestat.core.implicit.sheets import Sheet, triangles_in
 from orestat.core.meshes.mesh import Mesh
 from orestat.core.progress import ReportProgress, stage
