@@ -1,4 +1,4 @@
-"""Simulation of the deposit: on a shared path, on separate ones, and by rejection."""
+"""Simulation of the deposit: spectral, on a shared path, on separate ones, and by rejection."""
 
 from itertools import product
 from pathlib import Path
@@ -46,6 +46,30 @@ def _race(
 
 def simulation(service: Service, folder: Path, report: Report) -> None:
     _race(service, folder, report, 100, shared=True, target=3)
+
+
+def spectral(service: Service, folder: Path, report: Report) -> None:
+    """Against the peer's sequential simulation, since its turning bands are 16 times slower."""
+    spec = _spec(service, file := folder / "deposit.csv") | {"method": "spectral"}
+    fixed, uncertain, theirs = [], [], []
+    for _ in range(REPEATS):
+        fixed.append(service.run(spec)[0])
+        uncertain.append(service.run(spec | {"parameters": "uncertain"})[0])
+        theirs.append(peer.run(peer.simulate, file, 100, True)[0])
+    report.race(median(fixed), median(theirs), 5)
+    ratio = median(uncertain) / median(fixed)
+    text = f"with uncertain parameters {median(uncertain):.2f} s, {ratio:.1f} times as long"
+    report.check(ratio <= 3, f"{text} (target at most 3)")
+
+
+def vast(service: Service, folder: Path, report: Report) -> None:
+    """It is here for its memory."""
+    grid = GRID | {"size": [1.5, 1.4, 1.32], "count": [400, 500, 500]}
+    spec = _spec(service, folder / "deposit.csv") | {"target": {"grid": grid}}
+    seconds, result = service.run(spec | {"realizations": 2, "upscale": [4, 4, 4]})
+    summary = result["summary"]
+    text = f"2 realizations of {summary['nodes']:,} nodes, upscaled, in {seconds:.0f} s"
+    report.check(not summary["unsimulated"], text)
 
 
 def paths(service: Service, folder: Path, report: Report) -> None:
@@ -124,6 +148,8 @@ def fine(service: Service, folder: Path, report: Report) -> None:
 
 WORKLOADS = {
     "simulation": simulation,
+    "spectral": spectral,
+    "sim_vast": vast,
     "paths": paths,
     "rejection": rejection,
     "sharing": sharing,

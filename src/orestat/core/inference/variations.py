@@ -12,7 +12,7 @@ from orestat.core.geometry.ellipsoid import Ellipsoid
 from orestat.core.variography.evaluation import Packed, pack
 from orestat.core.variography.model import Variogram
 
-_NUGGET, _SILL, _RANGE, _VERTICAL = 1.2, 1.0, 0.7, 0.4
+_NUGGET, _SILL, _RANGE, _VERTICAL = 1.2, 1.0, 1.0, 0.4
 """Standard deviations of logarithms. `_VERTICAL` is how one structure's flatness differs."""
 _IN_PLAN, _FLATNESS, _TILT = 0.3, 0.8, 0.3
 """Those of the anisotropy that all structures share, in the logarithm of its matrix."""
