@@ -47,7 +47,7 @@ def _simulate(service: Service, campaign: Campaign) -> np.ndarray:
     )
     query = {"format": "arrow", "columns": "v_r*"}
     file = service.http.get(f"/v1/block-models/{result['block_model']}/data", params=query)
-    table = pa.ipc.open_file(file.content).read_all().drop_columns(["x", "y", "z"])
+    table = pa.ipc.open_stream(file.content).read_all().drop_columns(["x", "y", "z"])
     return _figures(np.array([column.to_numpy() for column in table.columns]), deposit.cutoff)
 
 

@@ -95,7 +95,12 @@ def inputs(api):
     job = api.run(estimation(dataset, {"grid": {"size": [10, 10, 10]}}, M, variable="cu"))
     box = trimesh.creation.box(bounds=[[10, 10, 10], [70, 80, 50]]).export(file_type="stl")
     solid = api.upload(box)["id"]
-    return {"dataset": dataset, "block_model": job["result"]["block_model"], "ore": solid}
+    blocks = job["result"]["block_model"]
+    statement = {"kind": "resources", "block_model": blocks, "grade": "cu_estimate"}
+    statement |= {"unit": "percent", "cutoffs": [0.3]}
+    before, after = (api.run(statement | {"density": density})["id"] for density in (2.6, 2.7))
+    ids = {"dataset": dataset, "block_model": blocks, "source": blocks, "ore": solid}
+    return ids | {"before": before, "after": after}
 
 
 def with_ids(value, ids, key=None):

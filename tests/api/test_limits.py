@@ -123,7 +123,8 @@ def test_a_simulation_past_a_limit_is_refused(strict):
 
 def test_a_job_that_would_not_fit_in_memory_is_refused(api):
     spec = {"kind": "simulation", "output": "v", "variogram": M, "target": box((1000, 1000, 400))}
-    assert "ORESTAT_MAX_MEMORY_MB" in api.refuse(spec | {"realizations": 1})["detail"]
+    spec |= {"method": "sequential", "realizations": 1}  # which holds the whole grid
+    assert "ORESTAT_MAX_MEMORY_MB" in api.refuse(spec)["detail"]
 
 
 def test_requests_past_the_rate_are_told_when_to_return(service):

@@ -28,7 +28,7 @@ jobs:
     contact: {size: 6, count: 8}
 
   # The gravel is barren. Copper passes smoothly from porphyry to andesite, so they go together.
-  variogram: &variogram
+  variogram:
     kind: variogram
     dataset: $composites
     variable: Cu
@@ -37,8 +37,6 @@ jobs:
     downhole_lags: {size: 6, count: 14}
     directions: [downhole, {azimuth: 30}, {azimuth: 120}, {dip: -90, lags: {size: 18, count: 14}}]
     fit: {models: spherical, structures: 2, anisotropy: true, angles: [30, 0, 0], max_range: 600}
-
-  variogram_of_scores: {<<: *variogram, transform: normal_score, decluster: {cell: [130, 130, 24]}, maps: false}
 
   validation:
     kind: validation
@@ -62,10 +60,7 @@ jobs:
     target:
       grid: {origin: [351620, 7414620, 2474], size: [10, 10, 6], count: [76, 76, 72]}
     upscale: [2, 2, 2]
-    variogram: {job: $variogram_of_scores}
-    transform: {weights: {cell: [130, 130, 24]}}
     realizations: 50
-    assign_to_nodes: false
     cutoffs: [0.35]
     seed: 1
 
@@ -87,7 +82,12 @@ jobs:
     kind: classification
     block_model: $copper
     variable: Cu
-    rule: {type: square, measured: 50, indicated: 100}
+    rule:
+      type: square
+      measured: 50
+      indicated: 100
+      max_distance: 190
+      max_extrapolation: {horizontal: 70, vertical: 25}
     smooth: 2  # so that no lone hole is ringed by an island of indicated blocks
 
   # Money is in US dollars. Only measured and indicated blocks may pay for the pit.
@@ -101,14 +101,14 @@ jobs:
     mineable: &surer {category: [measured, indicated]}
     slope: 55
     economics: &economics
-      price: 2.85
+      price: 4.0
       price_unit: lb
       recovery: 0.88
       selling_cost: 0.18
       refining_cost: 0.27
-      mining_cost: 5.6
-      processing_cost: 17
-      capital_cost: 40e6
+      mining_cost: 4
+      processing_cost: 21
+      capital_cost: 400e6
 
   # The pit is designed on the estimate, and then mined in each realization.
   resource:

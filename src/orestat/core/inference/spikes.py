@@ -31,7 +31,11 @@ def redraw_spikes(
     whitening = sparse.csc_array((entries, (rows, columns)))
     indexes = whitening.indptr.astype(np.int64), whitening.indices.astype(np.int64)
 
-    field, errors, tied = field.copy(), given.errors(field[:, None])[:, 0], np.flatnonzero(counts[group] > 1)
+    field, errors, tied = (
+        field.copy(),
+        given.errors(field[:, None])[:, 0],
+        np.flatnonzero(counts[group] > 1),
+    )
     for _ in range(_SWEEPS):
         noise = rng.normal(size=len(tied))
         _sweep(*indexes, whitening.data, tied, noise, low, high, field, errors)

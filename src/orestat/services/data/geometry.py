@@ -190,8 +190,8 @@ class Blocks(Geometry):
         if (row := int(self.rows_at(position)[0])) < 0:
             first, last = (grid.centroids(n, n + 1)[0] for n in (0, grid.blocks - 1))
             raise Invalid(
-                f"{place(point)} lies outside the model, whose grid's centroids run from"
-                f" {place(first)} to {place(last)}. Give a place inside it."
+                f"{place(point)} lies outside the grid, or in no block of it. Its centroids run"
+                f" from {place(first)} to {place(last)}. Give a place inside a block."
             )
         return row
 

@@ -13,8 +13,7 @@ _EXAMPLE: dict[str, Any] = {
     "kind": "reblocking",
     "source": "3fa85f64-5717-4562-b3fc-2c963f66afa6",
     "target": {"grid": {"size": [20, 20, 10]}},
-    "columns": ["cu_estimate", "domain"],
-    "weight": "density",
+    "columns": ["cu_estimate"],
 }
 
 

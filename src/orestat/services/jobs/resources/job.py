@@ -8,6 +8,7 @@ import numpy as np
 
 from orestat.core.arrays import Floats
 from orestat.core.progress import ReportProgress
+from orestat.core.resources.economics import metal_unit
 from orestat.core.resources.tonnage import CONTENT, TONNES
 from orestat.services.data.conditions import columns_read
 from orestat.services.data.geometry import Span
@@ -21,7 +22,7 @@ from orestat.services.jobs.resources.repeats import repeat_warnings
 from orestat.services.jobs.resources.result import ResourcesResult, ResourcesSummary, Units
 from orestat.services.jobs.resources.solids import Coding, find_codings, warn_of_lost_codings
 from orestat.services.jobs.resources.spec import ResourcesSpec
-from orestat.services.jobs.resources.statement import Statement, metal_unit
+from orestat.services.jobs.resources.statement import Statement
 from orestat.services.jobs.resources.totals import (
     GAPS,
     MOST_SUMS,

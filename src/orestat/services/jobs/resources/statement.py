@@ -9,10 +9,9 @@ import numpy as np
 from orestat.core.arrays import Floats
 from orestat.core.resources.categories import INDICATED, INFERRED, MEASURED
 from orestat.core.resources.economics import (
-    MASS_FRACTION,
-    PER_TONNE,
     Economics,
     discounted,
+    metal_in,
     yearly,
 )
 from orestat.core.resources.tonnage import CONTENT, TONNES, VOLUME
@@ -33,14 +32,6 @@ STATED = {
     "inferred": [INFERRED],
 }
 """The rows of a statement, and the categories that each adds up. None adds inferred to another."""
-
-
-def metal_unit(grade_unit: str) -> str:
-    return "oz" if grade_unit == "g/t" else "t"
-
-
-def _metal(content: Floats, grade_unit: str) -> Floats:
-    return content * (MASS_FRACTION[grade_unit] * PER_TONNE[metal_unit(grade_unit)])
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -75,13 +66,13 @@ class Statement:
             volume=sums[:, VOLUME],
             tonnes=tonnes,
             grade=sums[:, CONTENT] / np.where(tonnes > 0, tonnes, np.nan),
-            metal=_metal(sums[:, CONTENT], self.unit),
+            metal=metal_in(sums[:, CONTENT], self.unit),
         )
         # The mean grade is that of the mean metal in the mean tonnes, so that the three agree.
         contents = sums[:, CONTENT:].mean(axis=0)
         grades = [float(c / tonnes.mean()) if tonnes.any() else None for c in contents]
         constituents = {
-            name: {"grade": grades[n], "metal": _metal(contents[n], unit)}
+            name: {"grade": grades[n], "metal": metal_in(contents[n], unit)}
             for n, (name, unit) in enumerate(self.constituents.items(), 1)
         }
         others = dict(zip(self.grades, grades[1 + len(constituents) :], strict=True))
@@ -91,7 +82,7 @@ class Statement:
     def _metals(self, sums: Floats) -> Fields:
         fields: Fields = {}
         for n, (name, unit) in enumerate([*self.constituents.items(), *self.grades.items()], 1):
-            for field, value in self._figures(metals=_metal(sums[:, CONTENT + n], unit)).items():
+            for field, value in self._figures(metals=metal_in(sums[:, CONTENT + n], unit)).items():
                 fields.setdefault(field, {})[name] = value
         return fields
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 
+from orestat.core.resources.economics import metal_unit
 from orestat.services.jobs.resources.notes import cautions, cutoff_words, notes, unit_words
 from orestat.services.jobs.resources.result import ResourcesResult, StatementRow, Tonnage
 from orestat.services.jobs.resources.spec import ResourcesSpec
-from orestat.services.jobs.resources.statement import metal_unit
 from orestat.services.reporting.figures.words import plain, rounded
 from orestat.services.reporting.kind import Sheet
 from orestat.services.specs.base import filled

@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from orestat.core.arrays import Floats
 from orestat.core.inference.posterior import likeliest_variogram
 from orestat.core.model_choice.automatic import AutomaticFit
 from orestat.core.progress import KeepAlive, ReportProgress, stage
@@ -114,7 +115,19 @@ def _fit(
         with threadpool_limits(1):  # the last bits of a product depend on the number of threads
             fits[key] = likeliest_variogram(samples.xyz, warps, is_2d=is_2d, keep_alive=keep_alive)
     warn_of_weak_fit(AutomaticFit(fits[key], np.inf, None), len(samples), field)
+    _warn_of_endless_trend(fits[key], samples.xyz, field)
     return VariogramSpec.of(fits[key], is_2d)
+
+
+def _warn_of_endless_trend(model: Variogram, xyz: Floats, subject: str) -> None:
+    width = float(np.linalg.norm(np.ptp(xyz, axis=0)))
+    beyond = sum(one.sill for one in model.structures if max(one.ranges.radii) > width)
+    if beyond > model.sill / 2:
+        detail = (
+            f"{subject} still rises at {width:.4g}, the width of its samples, so they have a trend."
+            " It is carried between them, but is a guess beyond. Keep the target to the samples."
+        )
+        warn("range_beyond_lags", detail)
 
 
 def _correlation(zones: list[Zone], scored: list[Scored]) -> float:
