@@ -1,0 +1,1 @@
+"""Rock codes drawn by cutting Gaussian fields at thresholds: plurigaussian simulation."""
