@@ -6,6 +6,7 @@ from orestat.core.arrays import Floats
 from orestat.core.progress import ReportProgress
 from orestat.services.data.selection import Selection
 from orestat.services.data.table import Table
+from orestat.services.data.wildcards import refuse_codes
 from orestat.services.errors import Invalid, listed, quoted
 
 RUN = 1 << 17
@@ -19,6 +20,7 @@ def run_length(columns: int) -> int:
 
 def grade_column(model: Table, name: str, field: str) -> str:
     """The stored name of a column that has numbers in it."""
+    refuse_codes(model, model.find(name, field), field)
     stored = model.find_numbers(name, field, needs_values=True)
     if stored in model.places:
         raise Invalid(f"{quoted(stored)} locates the blocks. Choose another column.", field)

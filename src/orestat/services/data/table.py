@@ -22,6 +22,8 @@ from orestat.services.specs.base import filled
 
 _GAP = 8192
 """Rows that it is quicker to read past than to skip with another query."""
+HOLDS_CODES = {"holds_codes": True}
+"""The settings of a realization of domains, whose role does not tell it from one of a grade."""
 
 
 class ColumnReader:
@@ -149,6 +151,12 @@ class Table(StoredTable):
     def settings(self, name: str) -> dict[str, Any]:
         """What the job that made a column left for later ones."""
         return self.reader.settings(self.columns[name])
+
+    def is_code_realization(self, name: str) -> bool:
+        column = self.columns.get(name)
+        if column is None or column.meaning.role != "realization":
+            return False
+        return column.text or HOLDS_CODES.items() <= self.settings(name).items()
 
     def attachment(self, name: str, span: Span | None = None) -> Series:
         column = self.attachments[name]

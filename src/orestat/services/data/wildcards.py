@@ -20,12 +20,23 @@ def expand_columns(table: Table, pattern: str, field: Path) -> list[str]:
 
 
 def realization_columns(table: Table, pattern: str, field: Path) -> list[str]:
-    """V_r1, V_r2, ... in that order, for the pattern `V_r*`, and never any other column."""
+    """V_r1, V_r2, ... in that order, for `V_r*` of a grade, and never any other column."""
     if found := _realizations(table, pattern):
-        return found
-    patterns = [f"{variable}_r*" for variable in _by_variable(table)]
+        refuse_codes(table, found[0], field)
+        return [table.find_numbers(n, field) if table.columns[n].text else n for n in found]
+    patterns = [f"{variable}_r*" for variable in numbered(table.columns)]
     remedy = f"Choose from {listed(patterns)}." if patterns else "Run a simulation to make some."
     raise Invalid(f"No realizations match {quoted(pattern)}. {remedy}", field)
+
+
+def refuse_codes(table: Table, name: str, field: Path) -> None:
+    """Where a realization of domains is given for an amount."""
+    if table.is_code_realization(name):
+        raise Invalid(
+            f"{quoted(name)} is a realization of codes, and not of a grade. Its job's summary has"
+            " the volumes. For tonnes and metal, simulate the grade with these as its domains.",
+            field,
+        )
 
 
 def split_list(table: Table, columns: str) -> list[str]:
@@ -51,16 +62,11 @@ def numbered(names: Iterable[str]) -> dict[str, list[tuple[int, str]]]:
     return {variable: sorted(pairs) for variable, pairs in found.items()}
 
 
-def _by_variable(table: Table) -> dict[str, list[str]]:
-    grades = numbered(name for name, column in table.columns.items() if not column.text)
-    return {variable: [name for _, name in pairs] for variable, pairs in grades.items()}
-
-
 def _realizations(table: Table, pattern: str) -> list[str]:
     if not pattern.lower().endswith("_r*"):
         return []
-    known = _by_variable(table)
-    return [name for variable in _matching(pattern[:-3], known) for name in known[variable]]
+    known = numbered(table.columns)
+    return [name for variable in _matching(pattern[:-3], known) for _, name in known[variable]]
 
 
 def _matching(pattern: str, names: Iterable[str]) -> list[str]:

@@ -13,7 +13,7 @@ from orestat.services.data.geometry import covering_grid
 from orestat.services.data.names import FILLED, LONGEST_NAME
 from orestat.services.data.selection import Selection
 from orestat.services.data.siblings import grade_column
-from orestat.services.data.table import Table
+from orestat.services.data.table import HOLDS_CODES, Table
 from orestat.services.data.wildcards import expand_columns
 from orestat.services.data.writer import ColumnWriter
 from orestat.services.errors import Invalid, listed, quoted
@@ -107,7 +107,8 @@ def _usual_columns(source: Table, *, averages: bool) -> list[str]:
 
 def is_code(spec: ReblockingSpec, source: Table, name: str) -> bool:
     column = source.columns[name]
-    return column.text or column.meaning.role in ("code", "stope") or name in spec.codes
+    is_known = column.text or column.meaning.role in ("code", "stope") or name in spec.codes
+    return is_known or source.is_code_realization(name)
 
 
 def warn_of_means(spec: ReblockingSpec, source: Table) -> None:
@@ -157,12 +158,13 @@ def reblocking_writer(spec: ReblockingSpec, source: Table, target: Selection) ->
     def carried(name: str) -> NewColumn:
         old = source.columns[name]
         meaning = replace(old.meaning, support="block") if coarser else old.meaning
-        if name in spec.codes:
+        is_drawn_code = meaning.role == "realization" and is_code(spec, source, name)
+        if name in spec.codes and not is_drawn_code:
             meaning = replace(meaning, role="code")
         dtype = old.dtype if old.text or np.dtype(old.dtype).kind == "f" else np.float64
         solids = solid_settings(solid_volumes(source, name)) if old.text and grid else {}
-        labels = source.labels(name)
-        return NewColumn(prefix + name, meaning, dtype, labels, old.usage, solids or None)
+        settings = HOLDS_CODES if is_drawn_code else solids or None
+        return NewColumn(prefix + name, meaning, dtype, source.labels(name), old.usage, settings)
 
     share = NewColumn(prefix + FILLED, Meaning(FILLED, "fraction", target.table.geometry.support))
     writer = ColumnWriter(target, [*map(carried, spec.columns), share])
