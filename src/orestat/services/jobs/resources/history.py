@@ -15,6 +15,7 @@ GRADING = ("estimation", "simulation")
 _SUFFIXES = {
     "estimation": r"estimate|variance|samples|pass|efficiency|slope",
     "simulation": r"r\d+|mean|conditional_variance|p[\d.]+|above_.+|fraction",
+    "domain_simulation": r"r\d+|likeliest|probability_.+",
 }
 _NAMING_NO_INPUT = ("kind", "name", "output", "outside", "priority", "solids", "prefix")
 
@@ -48,7 +49,7 @@ class History:
             if not (spec.get("overwrite") and (target_of(step).get("where") or spec.get("where"))):
                 wanted -= made
             wanted |= _reads(step, made)
-            if step.kind in GRADING or spec.get("nearest"):
+            if step.kind in _SUFFIXES or spec.get("nearest"):
                 in_samples |= _names_in(spec.get("nearest") or spec)
             of_blocks |= open_in_blocks
             of_samples |= in_samples
@@ -72,7 +73,7 @@ def _makes(step: Step, column: str, model: Table) -> bool:
             return _definition(spec, column) is not None
         case "reblocking":
             return column in {(spec.get("prefix") or "") + n for n in (*spec["columns"], FILLED)}
-        case "estimation" | "simulation":
+        case "estimation" | "simulation" | "domain_simulation":
             stems = [output] if isinstance(output, str) else variables_of(step)
             patterns = (f"{re.escape(stem)}_({_SUFFIXES[step.kind]})" for stem in stems)
             return any(re.fullmatch(pattern, column) for pattern in patterns)
@@ -107,8 +108,9 @@ def _reads(step: Step, made: set[str]) -> set[str]:
         sources = {name.removeprefix(spec.get("prefix") or "") for name in made}
         return names | sources | _names_in(spec.get("weight"))
     if step.kind in GRADING:
-        return names | _names_in((spec.get("domains") or {}).get("column"))
-    return names if step.kind == "domaining" else _names_in(spec)
+        domains = spec.get("domains") or {}
+        return names | _names_in(domains.get("target_column") or domains.get("column"))
+    return names if step.kind in ("domaining", "domain_simulation") else _names_in(spec)
 
 
 def _names_in(value: Any) -> set[str]:

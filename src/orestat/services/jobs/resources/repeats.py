@@ -21,6 +21,7 @@ _HARMLESS = {
     *("fit_thinned", "nugget_not_from_holes", "samples_share_nodes", "subblocks_refined"),
     *("fractions_kept", "similar_name", "summaries_kept", "z_ignored", "length_assumed"),
     *("empty_composites_skipped", "holes_without_composites", "shells_at_edge"),
+    "codes_touch_on_grid",
 }
 """They change no figure to speak of. A job's other warnings are repeated, new kinds included."""
 _GIVEN_AGAIN = {

@@ -11,9 +11,10 @@ from orestat.core.estimation.search import Neighbors, SampleIndex
 from orestat.core.estimation.selection import SelectiveIndex
 from orestat.core.estimation.sites import DomainSamples, Sites
 from orestat.services.data.selection import Chunk
-from orestat.services.modeling.domains import NO_DOMAIN
+from orestat.services.modeling.domains import NO_DOMAIN, OTHER_DOMAIN
 from orestat.services.modeling.flagged import Flagged
 from orestat.services.modeling.simulation.inputs import SimulationDomain, SimulationInputs
+from orestat.services.modeling.simulation.realized_domains import refuse_ungraded
 
 
 class ChunkNodes(NamedTuple):
@@ -61,9 +62,13 @@ class NodeReader:
             reasons = {"no_domain": codes == NO_DOMAIN, "no_samples_in_domain": codes < 0} | reasons
 
         counts: dict[int, np.ndarray] = {}
-        numbers = numbers[: max(len(inputs.domain_columns), 1)]
+        columns = inputs.domain_columns
+        numbers = numbers[: max(len(columns), 1)]
+        must_be_graded = bool(columns) and inputs.setup.is_upscaled
         for number in numbers:
             own = codes if number == numbers[0] else inputs.domain_codes(chunk, number)
+            if must_be_graded and (is_ungraded := is_placed & (own == OTHER_DOMAIN)).any():
+                refuse_ungraded(chunk.read(columns[number % len(columns)])[is_ungraded])
             for code in np.flatnonzero(np.bincount(own[is_placed & (own >= 0)])).tolist():
                 counts[code] = counts.get(code, np.uint16(0)) + (own == code)
         members = {code: is_placed & (count > 0) for code, count in counts.items()}

@@ -1,8 +1,12 @@
 """Domains that differ between realizations, as `domains: {column: rock_r*}` names them."""
 
+from typing import NoReturn
+
+from orestat.core.series import Series
 from orestat.services.data.table import Table
 from orestat.services.data.wildcards import numbered
 from orestat.services.errors import Invalid, listed, quoted
+from orestat.services.modeling.domains import domain_names
 from orestat.services.runtime.notices import warn
 from orestat.services.specs.simulation import SimulationDomains, SimulationSetup
 
@@ -37,9 +41,10 @@ def find_realized_domains(
         raise Invalid("Realizations of domains need samples. Add dataset.", "domains.column")
     stem, column = names[0].rpartition("_")[0], domains.column
     if column not in samples.columns and column.lower().endswith(_ENDING):
-        column = column[: -len(_ENDING)]
+        # What was simulated comes first: another column may be named like the output by chance.
+        column = target.columns[names[0]].meaning.variable
         if column.casefold() not in map(str.casefold, samples.columns):
-            column = target.columns[names[0]].meaning.variable
+            column = stem
     if spec.realizations > len(names):
         detail = (
             f"{quoted(stem + _ENDING)} has {len(names):,} realizations and this job"
@@ -48,3 +53,14 @@ def find_realized_domains(
         warn("domain_realizations_reused", detail, spec.realizations - len(names))
     column = samples.find(column, "domains.column")
     return domains.replace(column=column, target_column=stem + _ENDING)
+
+
+def refuse_ungraded(codes: Series) -> NoReturn:
+    """Of nodes to upscale, whose domains have no samples. A block would take the mean of its other
+    nodes, and no one fraction could correct that, since they differ between realizations."""
+    raise Invalid(
+        f"No sample has a grade in {listed(domain_names(codes))}, so blocks that lie partly there"
+        " would count as graded throughout. Keep those samples, and give them a grade such as 0"
+        " with a calculation job.",
+        "upscale",
+    )
