@@ -337,9 +337,17 @@ def test_workers_and_the_memory_budget_change_no_bit(api, tmp_path):
         job = api.run(spec | fields)
         return job["result"]["summary"], api.data(job, columns="v_mean,v_p10,v_r1,v_r70")
 
+    def run_domains(api):
+        xyz, _ = scattered(60)
+        dataset = api.points(xyz, rock=np.digitize(xyz[:, 0], [30, 60]))
+        spec = {"kind": "domain_simulation", "dataset": dataset, "column": "rock", "seed": 1}
+        job = api.run(spec | {"target": box((8, 8, 8)), "realizations": 40})
+        return job["result"]["summary"], api.realizations(job, "rock")
+
     with serving(tmp_path, "--workers", 1, max_memory_mb=12, max_realizations=70) as small:
         for fields in ({"method": "sequential"}, {}, {"parameters": "uncertain", "upscale": 2}):
             np.testing.assert_equal(run(small.api, **fields), run(api, **fields))
+        np.testing.assert_equal(run_domains(small.api), run_domains(api))
         assert small.api.refuse(unconditional(realizations=71))
         large = unconditional(target=box([100] * 3), realizations=2, method="sequential")
         detail = small.api.refuse(large)["detail"]

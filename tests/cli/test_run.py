@@ -207,6 +207,13 @@ def a_vein_from_its_logs_has_the_true_tonnes_and_ounces(results):
         assert estimate[figure] == approx(truth[figure], rel=0.04)
 
 
+def the_rocks_have_about_the_shares_that_the_holes_suggest(results):
+    for row in results["rocks"]["summary"]["codes"]:
+        low, high = sorted([row["logged_share"], row["nearest_share"]])
+        assert 0.7 * low < row["share"]["mean"] < 1.4 * high
+        assert 0 < row["volume"]["p10"] < row["volume"]["p90"]
+
+
 CLAIMS = {
     "anisotropy": designed_holes_beat_random_ones,
     "laterite_methods": no_interpolator_is_much_better_than_kriging,
@@ -217,6 +224,7 @@ CLAIMS = {
     "vein_stopes": stopes_that_lean_with_a_vein_take_most_of_it,
     "wolfpass": the_model_has_the_mean_of_its_samples,
     "wolfpass_pit": the_pit_holds_less_than_the_model_and_is_worth_most_at_the_full_price,
+    "wolfpass_rocks": the_rocks_have_about_the_shares_that_the_holes_suggest,
 }
 
 

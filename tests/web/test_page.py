@@ -276,6 +276,18 @@ def test_a_pit_runs_from_its_example_with_the_models_own_grade(user, api):
     user.sees("This job made the mesh")
 
 
+def test_simulated_domains_open_on_the_likeliest_code(user, api):
+    dataset = api.points([(15, 15), (55, 65), (95, 25)], rock=["granite", MARKUP, "granite"])
+    spec = {"kind": "domain_simulation", "dataset": dataset, "column": "rock", "realizations": 2}
+    job = api.run(spec | {"target": {"grid": {"size": [10, 10]}}, "seed": 1})
+    user.open(f"/#/block-models/{job['result']['block_model']}")
+    column = user.page.get_by_role("combobox", name="Column")
+    expect(column).to_have_value("rock_likeliest")
+    column.select_option("rock_r2")
+    expect(user.page.locator("ul.legend")).to_contain_text(MARKUP)
+    user.open(f"/#/jobs/{job['id']}").sees("granite")
+
+
 def test_a_spec_is_refused_mended_followed_and_cancelled(user, api):
     spec = slow_job(api, 1000)
     user.page.get_by_role("link", name="New job").click()

@@ -303,6 +303,6 @@ class Viewer {
 function firstColumn(names, job) {
   const output = job?.spec.output ?? job?.spec.variable;
   const likely = job?.kind === "classification" ? [job.spec.output, "category"] : [];
-  likely.push(`${output}_estimate`, `${output}_mean`, output);
+  likely.push(`${output}_estimate`, `${output}_mean`, `${output}_likeliest`, output);
   return likely.find((name) => names.includes(name)) ?? names[0];
 }
