@@ -1,5 +1,6 @@
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from tests.service import serving
 
@@ -21,6 +22,13 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.nodeid.startswith(QUICK):
             item.add_marker("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_thread():
+    """Idle threads of BLAS spin, and take the cores from the other processes."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -62,7 +62,7 @@ def test_a_trend_leaves_the_short_lags_as_they_are():
     lags = np.outer([10, 30], [0, 0, 1.0])
     true = naive.gamma(spec, np.zeros((1, 3)), lags)[0] / logs.var()
     np.testing.assert_allclose(gamma(fitted, lags), true, rtol=0.2)
-    assert fitted.structures[-1].sill > 0.3
+    assert gamma(fitted, np.array([[200.0, 0, 0]]))[0] > 1.5 * 0.8 / logs.var()  # the trend
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)

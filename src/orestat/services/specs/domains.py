@@ -49,6 +49,10 @@ class DomainsSpec(Spec, Generic[Override]):
     """The boundaries that are not hard."""
 
 
+# Each `DomainsSpec[...]` has no source, and pydantic's search for its docstrings would take 0.1 s.
+DomainsSpec.model_config["use_attribute_docstrings"] = False
+
+
 def domains_as(field: str) -> Callable[[Any], Any]:
     """For a spec that needs only a column of domains, and calls it `field`: a validator that also
     takes the `domains: {column}` of other jobs."""

@@ -8,7 +8,6 @@ from typing import TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from orestat.core.arrays import Floats
 from orestat.core.inference.posterior import likeliest_variogram
 from orestat.core.model_choice.automatic import AutomaticFit
 from orestat.core.progress import KeepAlive, ReportProgress, stage
@@ -18,6 +17,7 @@ from orestat.core.simulation.trends import rank_scores
 from orestat.core.variography.model import Variogram
 from orestat.services.modeling.auto_variogram import check_fittable, warn_of_weak_fit
 from orestat.services.modeling.declustering import with_cell
+from orestat.services.modeling.samples import SampleSet
 from orestat.services.modeling.simulation.check import with_shaped_searches
 from orestat.services.modeling.simulation.distributions import spacing_cells
 from orestat.services.modeling.simulation.inputs import SimulationDomain, SimulationInputs
@@ -115,13 +115,21 @@ def _fit(
         with threadpool_limits(1):  # the last bits of a product depend on the number of threads
             fits[key] = likeliest_variogram(samples.xyz, warps, is_2d=is_2d, keep_alive=keep_alive)
     warn_of_weak_fit(AutomaticFit(fits[key], np.inf, None), len(samples), field)
-    _warn_of_endless_trend(fits[key], samples.xyz, field)
+    _warn_of_extremes(fits[key], samples, field)
     return VariogramSpec.of(fits[key], is_2d)
 
 
-def _warn_of_endless_trend(model: Variogram, xyz: Floats, subject: str) -> None:
-    width = float(np.linalg.norm(np.ptp(xyz, axis=0)))
-    beyond = sum(one.sill for one in model.structures if max(one.ranges.radii) > width)
+def _warn_of_extremes(model: Variogram, samples: SampleSet, subject: str) -> None:
+    """Pure noise and an endless trend, neither of which a model chosen by likelihood shows as a
+    least-squares fit does: it always keeps a little of every structure."""
+    if 0.8 * samples.values.var() < model.nugget <= 0.9 * model.sill:
+        detail = (
+            f"{subject} has a nugget nearly as large as the samples' variance: they show next to no"
+            " continuity, so realizations will be little more than noise."
+        )
+        warn("variogram_no_continuity", detail)
+    width = float(np.linalg.norm(np.ptp(samples.xyz, axis=0)))
+    beyond = sum(one.sill for one in model.structures if min(one.ranges.radii) > width)
     if beyond > model.sill / 2:
         detail = (
             f"{subject} still rises at {width:.4g}, the width of its samples, so they have a trend."
