@@ -26,6 +26,12 @@ def average_duplicates(first: Integers, values: Floats) -> tuple[Integers, Float
     return kept, sums / np.where(counts, counts, np.nan)
 
 
+def values_at(places: Floats, xyz: Floats, values: Floats) -> Floats:
+    """At distinct `places`, the value of the sample at `xyz` that lies there, or else NaN."""
+    first = first_at_location(np.vstack([xyz, places]))[len(xyz) :]
+    return np.append(values, np.nan).take(first, mode="clip")
+
+
 def sample_spacing(xyz: Floats, negligible: float = 0) -> float | None:
     """The median distance from about 2,000 of the points to their nearest neighbors, without
     `negligible` ones. In holes, that neighbor is the next sample down."""

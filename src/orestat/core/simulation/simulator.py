@@ -1,7 +1,7 @@
 """Sequential Gaussian simulation of one variable in one domain, from values to values."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -104,15 +104,21 @@ class Simulator:
         return out
 
     def runs(
-        self, draws: Draws, report_progress: ReportProgress = ignore_progress
+        self,
+        draws: Draws,
+        report_progress: ReportProgress = ignore_progress,
+        places: object = None,
+        adjust: Callable[[Model], Model] = lambda model: model,
     ) -> Iterator[Run]:
+        """As the spectral simulator's, but at all its nodes, whichever `places` are asked for."""
         # Rejection skips other nodes in each realization, so they can share no weights.
         together = 1 if self.trend and self.trend.type == "rejection" else draws.per_path
         for group in draws.groups(together):
             for model in self._models.draw(group, partial(report_progress, draws.done(group))):
                 share = len(model.numbers) / len(draws.numbers)
                 own = draws._replace(numbers=model.numbers)
-                yield from self._walk(model, own, stage(report_progress, draws.done(own), share))
+                report = stage(report_progress, draws.done(own), share)
+                yield from self._walk(adjust(model), own, report)
 
     def _walk(self, model: Model, draws: Draws, report_progress: ReportProgress) -> Iterator[Run]:
         """Realizations that advance together."""

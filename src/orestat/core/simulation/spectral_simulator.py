@@ -11,7 +11,7 @@ from orestat.core.lanes import WIDTH
 from orestat.core.progress import ReportProgress, ignore_progress
 from orestat.core.simulation.draws import Draws
 from orestat.core.simulation.grades import Grades, tabulate, to_values
-from orestat.core.simulation.models import PER_VARIOGRAM, Models, Uncertainty
+from orestat.core.simulation.models import PER_VARIOGRAM, Model, Models, Uncertainty
 from orestat.core.simulation.nodes import ELSEWHERE, Nodes, assign_samples
 from orestat.core.simulation.runs import RUN_NODES, Run, known_rows
 from orestat.core.simulation.scoring import Data, Transform, score
@@ -58,12 +58,13 @@ class SpectralSimulator:
         draws: Draws,
         report_progress: ReportProgress = ignore_progress,
         places: Places | None = None,
+        adjust: Callable[[Model], Model] = lambda model: model,
     ) -> Iterator[Run]:
-        """By default, at its own nodes."""
+        """By default, at its own nodes. `adjust` may give realizations samples of their own."""
         draws = draws._replace(per_path=PER_VARIOGRAM if self._is_uncertain else WIDTH)
         for group in draws.groups(PER_VARIOGRAM if self._is_uncertain else TOGETHER):
             keep_alive = partial(report_progress, draws.done(group))
-            (model,) = self._models.draw(group, keep_alive)
+            (model,) = map(adjust, self._models.draw(group, keep_alive))
             fields = Fields(self._space, model.variogram, model.scores, group)
             for rows, xyz in places() if places else [(self.nodes.rows, self.nodes.xyz)]:
                 for start in range(0, len(rows), RUN_NODES):

@@ -1,0 +1,1 @@
+"""The relations between several variables: what keeps them, and what measures them."""
