@@ -344,9 +344,17 @@ def test_workers_and_the_memory_budget_change_no_bit(api, tmp_path):
         job = api.run(spec | {"target": box((8, 8, 8)), "realizations": 40})
         return job["result"]["summary"], api.realizations(job, "rock")
 
+    def run_jointly(api, **fields):
+        xyz, v = scattered(80)
+        dataset = api.points(xyz, v=v, w=[None] * 20 + [*(v * scattered(80, 1)[1])[20:]])
+        spec = simulation(dataset, box((20, 20, 12)), NESTED, realizations=24, total=12)
+        job = api.run(spec | {"variable": None, "variables": ["v", "w"]} | fields)
+        return job["result"]["variables"], api.data(job, columns="v_mean,w_p10,v_r1,w_r24")
+
     with serving(tmp_path, "--workers", 1, max_memory_mb=12, max_realizations=70) as small:
         for fields in ({"method": "sequential"}, {}, {"parameters": "uncertain", "upscale": 2}):
             np.testing.assert_equal(run(small.api, **fields), run(api, **fields))
+            np.testing.assert_equal(run_jointly(small.api, **fields), run_jointly(api, **fields))
         np.testing.assert_equal(run_domains(small.api), run_domains(api))
         assert small.api.refuse(unconditional(realizations=71))
         large = unconditional(target=box([100] * 3), realizations=2, method="sequential")

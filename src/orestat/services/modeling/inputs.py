@@ -1,5 +1,6 @@
 """What most jobs read: samples, and a target to work on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 from uuid import UUID
@@ -68,11 +69,18 @@ def with_stored_names(spec: S, samples: SampleSet) -> S:
 
 
 def select_samples(
-    spec: NamesSamples, table: Table, heights: Heights | None = None, *, is_2d: bool = False
+    spec: NamesSamples,
+    table: Table,
+    heights: Heights | None = None,
+    *,
+    is_2d: bool = False,
+    several: Sequence[str] = (),
 ) -> SampleSet:
+    """`several` are the spec's `variables`, if it has them in place of `variable`."""
     if spec.dataset is None:
         return SampleSet.none(table)
     variables = [find_variable(table, spec.variable)] if spec.variable else []
+    variables += [find_variable(table, name, f"variables.{n}") for n, name in enumerate(several)]
     samples = load_samples(Selection.of(table, spec.where, is_2d=is_2d), variables)
     return samples.unfolded(heights) if heights else samples
 
@@ -86,6 +94,7 @@ def load_inputs(
     unfold: UnfoldSpec | None = None,
     length_unit: str | None = None,
     target_field: str = "target",
+    several: Sequence[str] = (),
 ) -> Inputs:
     """Check them against each other too. `length_unit` is that of a new grid without samples."""
     table = catalog.dataset(spec.dataset) if spec.dataset else None
@@ -99,7 +108,7 @@ def load_inputs(
         raise Invalid(f"The inputs are in {table.length_unit}. Remove this.", "length_unit")
     is_2d = is_2d or table.is_2d
     heights = open_unfolding(unfold, catalog, table, is_2d=is_2d)
-    samples = select_samples(spec, table, heights, is_2d=is_2d)
+    samples = select_samples(spec, table, heights, is_2d=is_2d, several=several)
     opened = open_target(target, catalog, settings, table, samples.extent, target_field)
     return Inputs(
         catalog=catalog, settings=settings, samples=samples, target=opened, heights=heights

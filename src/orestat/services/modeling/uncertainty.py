@@ -9,6 +9,8 @@ from orestat.services.modeling.results import Result
 Source = Literal["grades", "histogram", "variogram", "domains", "density", "assays"]
 
 _KEY = "uncertainty"
+DRAWN_WITH = "drawn_with"
+"""A further setting of a realization, which is the same for variables that were drawn together."""
 
 
 class Sources(Result, title="SourcesOfUncertainty"):
@@ -35,3 +37,11 @@ class Sources(Result, title="SourcesOfUncertainty"):
     @property
     def settings(self) -> dict[str, Any]:
         return {_KEY: self.included}
+
+
+def are_drawn_apart(model: Table, first: str, second: str) -> bool:
+    """Whether two realizations are known to come from different simulations. Of one that was
+    calculated or reblocked, that is not known."""
+    settings = model.settings(first), model.settings(second)
+    marks = {own.get(DRAWN_WITH) for own in settings}
+    return all(_KEY in own for own in settings) and (len(marks) > 1 or None in marks)

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, StrictBool, model_vali
 from orestat.core.simulation.neighbors import Neighborhood
 from orestat.services.specs.base import Count, Name, Number, Seed, Spec
 from orestat.services.specs.domains import DomainsSpec
+from orestat.services.specs.joint import MOST_VARIABLES, FactorVariograms, VariableSettings
 from orestat.services.specs.references import TableId
 from orestat.services.specs.search import SearchSpec
 from orestat.services.specs.target import TargetSpec
@@ -172,7 +173,17 @@ class SimulationSetup(SimulationSettings):
     unconditional."""
     variable: Name | None = None
     """The column to simulate, in any letter case that is unambiguous. No default: it is required
-    with `dataset`."""
+    with `dataset`, unless `variables` is given."""
+    variables: list[Name] | None = Field(None, min_length=1, max_length=MOST_VARIABLES)
+    """Several columns to simulate together, so that each realization keeps their relations. A
+    sample that lacks some has them imputed. Default: only `variable`."""
+    total: Annotated[float, Field(strict=True, ge=1e-30, le=1e30)] | None = None
+    """The most that `variables` may add up to, such as 100 for percents. Default: no limit."""
+    by_variable: dict[Name, VariableSettings] = {}
+    """For any of `variables`, its own cap, tails, cutoffs and output."""
+    factors: list[FactorVariograms] = Field([], max_length=200)
+    """With `variables`, the job records here what the variogram "auto" finds in each domain. What
+    is sent is fitted again."""
     where: Where = {}
     """Use only the rows that meet every condition: for each column a value, a list or {min,
     max}."""
@@ -186,6 +197,31 @@ class SimulationSetup(SimulationSettings):
     """Measure z from a surface. Default: z as it is."""
     length_unit: Literal["m", "ft"] | None = None
     """The unit of an unconditional simulation's new grid. Default: that of the inputs, or m."""
+
+    def alone(self, variable: str) -> Self:
+        """The settings of one of `variables`, as if it were the only one."""
+        own = self.by_variable.get(variable, VariableSettings())
+        tails = own.model_dump(include={"min", "max"}, exclude_none=True)
+
+        def with_tails(transform: TransformChoice | None) -> TransformChoice | None:
+            return transform.replace(**tails) if isinstance(transform, TransformSpec) else transform
+
+        caps, domains = own.cap if isinstance(own.cap, dict) else {}, self.domains
+        if domains:
+            overrides = {
+                name: given.replace(cap=caps.get(name), transform=with_tails(given.transform))
+                for name, given in (
+                    dict.fromkeys(caps, SimulationOverride()) | domains.overrides
+                ).items()
+            }
+            domains = domains.replace(overrides=overrides)
+        return self.replace(
+            variable=variable,
+            variables=None,
+            cap=None if isinstance(own.cap, dict) else own.cap,
+            transform=with_tails(self.transform),
+            domains=domains,
+        )
 
     @property
     def is_upscaled(self) -> bool:

@@ -56,12 +56,12 @@ def band(rows: Sequence[Sequence[float]]) -> tuple[Curve, Curve, Curve, Curve]:
         return nullable(np.nanmean(table, axis=0)), p10, p50, p90
 
 
-def _spread(figures: Iterable[float]) -> Spread:
+def spread_of(figures: Iterable[float]) -> Spread:
     (mean,), (p10,), (p50,), (p90,) = band([[figure] for figure in figures])
     return Spread(mean=mean, p10=p10, p50=p50, p90=p90)
 
 
-def _some_nodes(zone: Zone, count: int) -> Integers:
+def some_nodes(zone: Zone, count: int) -> Integers:
     """So many in a realization, evenly. A domain that varies has only some of its nodes in each."""
     if zone.probes is not None:
         return zone.probes
@@ -74,7 +74,7 @@ class NodeSample:
 
     def __init__(self, zones: Sequence[Zone], *, swaths: bool) -> None:
         self._zones, nodes = zones, sum(zone.rows for zone in zones)
-        picks = [(zone, _some_nodes(zone, -(-PROBED_NODES * zone.rows // nodes))) for zone in zones]
+        picks = [(zone, some_nodes(zone, -(-PROBED_NODES * zone.rows // nodes))) for zone in zones]
         self.nodes = {zone.domain.name: pick for zone, pick in picks}
         """Those of each domain, among its held ones."""
         self._xyz = np.vstack([zone.nodes.xyz[pick] for zone, pick in picks])
@@ -134,8 +134,8 @@ class NodeSample:
         return HistogramReproduction(
             input_mean=center,
             input_sd=math.sqrt(np.average((values - center) ** 2, weights=weights)),
-            mean=_spread(m.mean for m in measures),
-            sd=_spread(m.sd for m in measures),
+            mean=spread_of(m.mean for m in measures),
+            sd=spread_of(m.sd for m in measures),
             probabilities=PROBABILITIES.tolist(),
             input=nullable(weighted_quantiles(values, weights)),
             simulated=simulated,
@@ -146,7 +146,7 @@ class NodeSample:
     def trend(self, measures: Sequence[Measures]) -> TrendReproduction | None:
         if (trend := self._zones[0].inputs.setup.trend) is None:
             return None
-        r2 = _spread(m.r2 for m in measures)
+        r2 = spread_of(m.r2 for m in measures)
         return TrendReproduction(
             reference=trend.reference, r2=r2.mean, r2_p10=r2.p10, r2_p50=r2.p50, r2_p90=r2.p90
         )

@@ -1,7 +1,9 @@
 """The columns that a simulation makes, on its target or on larger blocks."""
 
+import hashlib
 import math
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -13,8 +15,9 @@ from orestat.services.data.selection import Selection
 from orestat.services.data.writer import ColumnWriter
 from orestat.services.errors import Invalid, listed
 from orestat.services.jobs.simulation.spec import SimulationSpec, UpscaleSize
-from orestat.services.modeling.uncertainty import Sources
-from orestat.services.runtime.notices import warn
+from orestat.services.modeling.simulation.inputs import SimulationInputs
+from orestat.services.modeling.uncertainty import DRAWN_WITH
+from orestat.services.runtime.notices import silenced, warn
 from orestat.services.runtime.store.columns import NewColumn
 from orestat.services.runtime.store.meanings import Meaning, Role, Support
 from orestat.services.specs.base import filled
@@ -62,10 +65,12 @@ class Outputs:
     fraction: str | None
     realizations: list[str]
     upscaling: Upscaling | None
+    cutoffs: list[float]
 
     @classmethod
-    def of(cls, spec: SimulationSpec, target: Selection, sources: Sources) -> Self:
-        """Columns in the variable's unit have the precision of the realizations."""
+    def of(cls, spec: SimulationSpec, target: Selection, settings: dict[str, Any]) -> Self:
+        """Of one variable. Columns in its unit have the precision of the realizations, which store
+        the `settings`."""
         output, upscaling = filled(spec.output), None
         if spec.upscale:
             upscaling = Upscaling(target.table.blocks.grid, tuple(upscale_factors(spec, target)))
@@ -79,7 +84,7 @@ class Outputs:
             plain = NewColumn(f"{output}_{suffix}", meaning, dtype)
             if role != "realization":
                 return plain
-            return replace(plain, usage="realization", settings=sources.settings)
+            return replace(plain, usage="realization", settings=settings)
 
         statistics = [
             column("mean", "mean"),
@@ -99,6 +104,7 @@ class Outputs:
             statistics=[column.name for column in statistics],
             realizations=[column.name for column in realizations],
             upscaling=upscaling,
+            cutoffs=spec.cutoffs,
         )
 
     def check(self, output: str, overwrite: bool) -> None:
@@ -111,3 +117,25 @@ class Outputs:
                 " Choose another output, or draw as many realizations as it has.",
                 "output",
             )
+
+
+def outputs_of(spec: SimulationSpec, inputs: SimulationInputs) -> list[Outputs]:
+    """Those of each variable."""
+    settings, (first, *others) = dict(inputs.sources.settings), spec.each_alone()
+    if others:
+        settings[DRAWN_WITH] = hashlib.sha256(spec.model_dump_json().encode()).hexdigest()[:16]
+    with silenced():  # they lie on the same blocks as the first
+        rest = [Outputs.of(own, inputs.target, settings) for own in others]
+    return [Outputs.of(first, inputs.target, settings), *rest]
+
+
+def check_outputs(spec: SimulationSpec, inputs: SimulationInputs) -> Outputs:
+    """It gives the first variable's."""
+    every = outputs_of(spec, inputs)
+    names = Counter(name for outputs in every for name in outputs.writer.names)
+    if shared := [name for name, count in names.items() if count > 1]:
+        detail = f"Two variables would both make {listed(shared, 2)}. Give each its own output."
+        raise Invalid(detail, "by_variable")
+    for own, outputs in zip(spec.each_alone(), every, strict=True):
+        outputs.check(filled(own.output), spec.overwrite)
+    return every[0]

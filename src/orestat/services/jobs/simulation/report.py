@@ -1,19 +1,33 @@
 """The report of a simulation."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from orestat.services.jobs.simulation.result import SimulationResult
+from orestat.services.data.catalog import Catalog
+from orestat.services.jobs.simulation.result import Curve, SimulationResult
 from orestat.services.jobs.simulation.spec import SimulationSpec
 from orestat.services.reporting.figures import maps
 from orestat.services.reporting.figures.distributions import probability_plot
-from orestat.services.reporting.figures.marks import Band, Chart, Line, Mark, Numbers, Plot
+from orestat.services.reporting.figures.marks import (
+    Band,
+    Chart,
+    Guide,
+    Line,
+    Mark,
+    Numbers,
+    Plot,
+    Points,
+    Scale,
+)
 from orestat.services.reporting.figures.uncertainty import sources_in_words
 from orestat.services.reporting.figures.words import number, percent, plain, series
 from orestat.services.reporting.kind import Report, Sheet, figure
 from orestat.services.runtime.notices import counted
+from orestat.services.runtime.settings import Settings
+from orestat.services.specs.base import filled
 
 _MOST_PLOTS = 6
 _AXES = {"x": "Easting", "y": "Northing", "z": "Elevation"}
@@ -26,8 +40,21 @@ def _realizations(x: Numbers, curves: Any) -> list[Mark]:
     ]
 
 
+def _scale(values: Curve) -> Scale:
+    """Logarithmic if a few high grades would press all others into a corner."""
+    known = np.array([value for value in values if value is not None] or [0.0])
+    return "log" if known.min() > 0 and known.max() > 10 * np.median(known) else "linear"
+
+
 class SimulationReport(Report[SimulationSpec, SimulationResult]):
     title, importance = "Simulation", 3
+
+    def __init__(
+        self, spec: SimulationSpec, result: SimulationResult, catalog: Catalog, settings: Settings
+    ) -> None:
+        """Of several variables, the maps and curves show the first."""
+        first, *self._others = spec.each_alone()
+        super().__init__(first, result, catalog, settings)
 
     @property
     def _name(self) -> str:
@@ -56,6 +83,7 @@ class SimulationReport(Report[SimulationSpec, SimulationResult]):
                 f"The input has a mean of {number(spread.input_mean)} and a standard deviation of"
                 f" {number(spread.input_sd)}; a realization's is {number(spread.sd.mean)}."
             )
+        yield from self._relations()
         misses = [
             abs(simulated / model - 1)
             for curve in found.variogram
@@ -80,10 +108,37 @@ class SimulationReport(Report[SimulationSpec, SimulationResult]):
                 f" {reasons}."
             )
 
+    def _relations(self) -> Iterator[str]:
+        if not self.result.variables:
+            return
+        yield f"Each realization has {series(self.result.variables)} together."
+        gaps = {
+            " and ".join(pair.variables): abs(pair.simulated.mean - pair.input)
+            for pair in self.result.summary.correlations
+            if pair.input is not None and pair.simulated.mean is not None
+        }
+        if gaps:
+            worst = max(gaps, key=gaps.__getitem__)
+            yield f"Their rank correlations are within {gaps[worst]:.2f} of the samples' ({worst})."
+
     def sheets(self) -> Iterator[Sheet]:
-        whole: Any = self.result.summary
-        yield Sheet(
-            f"{self._name} in the input and in a realization",
+        for name, summary in (self.result.variables or {self._name: self.result.summary}).items():
+            yield self._histogram_sheet(name, summary)
+        if pairs := self.result.summary.correlations:
+            yield Sheet(
+                "Rank correlations in the samples and in a realization",
+                ("Variable", "With", "Samples", "Input", "Mean", "P10", "P90"),
+                [
+                    (*p.variables, p.samples, p.input, own.mean, own.p10, own.p90)
+                    for p in pairs
+                    if (own := p.simulated)
+                ],
+            )
+
+    @staticmethod
+    def _histogram_sheet(variable: str, whole: Any) -> Sheet:
+        return Sheet(
+            f"{variable} in the input and in a realization",
             ("Domain", "Nodes", "Samples", "Input mean", "Mean", "P10", "P90", "Input SD", "SD"),
             [
                 (
@@ -109,6 +164,13 @@ class SimulationReport(Report[SimulationSpec, SimulationResult]):
     @figure("The first realization in plan. It varies as much as the grade itself does.")
     def realization(self) -> Plot:
         return self._view("r1")
+
+    @figure("The other variables in the same realization.", when=lambda self: self._others)
+    def other_variables(self) -> Chart:
+        columns = (f"{own.output}_r1" for own in self._others[:_MOST_PLOTS])
+        # The samples choose the layer, but have the first variable's values, so they are not drawn.
+        plots = (maps.view(self.made, column, samples=self.samples) for column in columns)
+        return Chart([replace(plot, marks=plot.marks[:1]) for plot in plots])
 
     @figure("The mean of the realizations, and their variance about it.")
     def mean_and_variance(self) -> Chart:
@@ -152,6 +214,32 @@ class SimulationReport(Report[SimulationSpec, SimulationResult]):
                 for v in self.result.summary.variogram[:_MOST_PLOTS]
             ]
         )
+
+    @figure(
+        "Each pair's rank correlation in the realizations, against that in the samples.",
+        when=lambda self: len(self.result.summary.correlations) > 1,
+    )
+    def correlations(self) -> Plot:
+        pairs, whole = self.result.summary.correlations, (-1.05, 1.05)
+        points = Points([p.input for p in pairs], [p.simulated.mean for p in pairs])
+        marks: list[Mark] = [Guide(), points]
+        return Plot("Samples", "Realizations", marks, x_limits=whole, y_limits=whole)
+
+    @figure(
+        "The most closely related variables, in samples and at nodes of the first realization.",
+        when=lambda self: self.result.scatter,
+    )
+    def scatter(self) -> Chart:
+        found, plots = filled(self.result.scatter), []
+        pairs = sorted(self.result.summary.correlations, key=lambda pair: -abs(pair.input or 0))
+        for a, b in (pair.variables for pair in pairs[:_MOST_PLOTS]):
+            marks = [
+                Points(found.simulated[a], found.simulated[b], "Realization"),
+                Points(found.samples[a], found.samples[b], "Samples", 5),
+            ]
+            x, y = (_scale(found.samples[name] + found.simulated[name]) for name in (a, b))
+            plots.append(Plot(a, b, marks, x_scale=x, y_scale=y))
+        return Chart(plots)
 
     @figure("Means in slices along each axis.", when=lambda self: self.result.summary.swaths)
     def swaths(self) -> Chart:

@@ -112,6 +112,28 @@ class DomainReproduction(RejectionCounts):
     """Whether it follows the reference."""
 
 
+class CorrelationReproduction(Result):
+    """The rank correlation of two variables, from -1 to 1; null if either is constant."""
+
+    variables: list[str]
+    """The two."""
+    samples: int
+    """How many samples have both."""
+    input: float | None
+    """In those samples, without weights."""
+    simulated: Spread
+    """Among the nodes of a realization."""
+
+
+class RelationScatter(Result):
+    """Each variable's values at up to 400 places, to plot one against another."""
+
+    samples: dict[str, Curve]
+    """At samples; null where one was not measured."""
+    simulated: dict[str, Curve]
+    """At nodes of the first realization."""
+
+
 class SimulationSummary(RejectionCounts):
     """Whether to believe the realizations. The figures are of nodes, before any upscaling. They
     come from up to 20,000 of the nodes, and the curves from the first 200 realizations."""
@@ -137,6 +159,8 @@ class SimulationSummary(RejectionCounts):
     """Whether the realizations follow the reference; null with no trend."""
     domains: dict[str, DomainReproduction]
     """The same for each domain; empty with no domains."""
+    correlations: list[CorrelationReproduction] = []
+    """Whether the relations are reproduced, for each pair of `variables`."""
 
 
 class SimulationResult(Result):
@@ -148,6 +172,11 @@ class SimulationResult(Result):
     dataset: UUID | None = None
     """The id of the dataset made, if the target was a dataset."""
     summary: SimulationSummary
-    """How much was simulated, and how well it reproduces its inputs."""
+    """How much was simulated, and how well it reproduces its inputs. With `variables`, it is of the
+    first."""
     uncertainty: Sources | None = None
     """What differs between the realizations; null in a job of the first release."""
+    variables: dict[str, SimulationSummary] = {}
+    """The same summary for each of `variables`, with the correlations that it is part of."""
+    scatter: RelationScatter | None = None
+    """With `variables`, the shape of their relations."""

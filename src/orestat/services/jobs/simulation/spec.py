@@ -1,10 +1,11 @@
 """What a `simulation` job is asked."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, StrictBool
 
 from orestat.services.specs.base import Count, JobSpec, Length, Name, Number, Spec, either
+from orestat.services.specs.joint import VariableSettings
 from orestat.services.specs.simulation import SimulationSetup
 
 _AXES = Field(min_length=2, max_length=3)
@@ -57,9 +58,27 @@ class SimulationSpec(SimulationSetup, JobSpec, title="Simulation"):
     )
     """For each percentile, a column. P10 is the low case."""
     output: Name | None = None
-    """What the names of the new columns start with. Default: the variable, or "value"."""
+    """What the names of the new columns start with. Default: the variable, or "value". With
+    `variables`, it goes before each one's name."""
     overwrite: StrictBool = False
     """Where the target has columns of these names, replace their values in the selected rows."""
+
+    def alone(self, variable: str) -> Self:
+        own = self.by_variable.get(variable, VariableSettings())
+        output = own.output or (f"{self.output}_{variable}" if self.output else variable)
+        cutoffs = self.cutoffs if own.cutoffs is None else list(dict.fromkeys(own.cutoffs))
+        return super().alone(variable).replace(output=output, cutoffs=cutoffs)
+
+    def with_outputs(self) -> Self:
+        """With what each variable's columns start with."""
+        if not self.variables:
+            return self.replace(output=self.output or self.variable or "value")
+        given = {name: self.by_variable.get(name, VariableSettings()) for name in self.variables}
+        named = {name: own.replace(output=self.alone(name).output) for name, own in given.items()}
+        return self.replace(by_variable=named)
+
+    def each_alone(self) -> list[Self]:
+        return [self.alone(name) for name in self.variables] if self.variables else [self]
 
     @property
     def is_upscaled(self) -> bool:

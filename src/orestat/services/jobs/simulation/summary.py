@@ -20,7 +20,7 @@ from orestat.services.jobs.simulation.result import (
 from orestat.services.modeling.domains import WHOLE
 from orestat.services.modeling.simulation.counts import EventCounts, over_domains, rejection_counts
 from orestat.services.modeling.simulation.inputs import SimulationInputs
-from orestat.services.modeling.simulation.zones import Zone, Zoning
+from orestat.services.modeling.simulation.zones import Zone
 from orestat.services.modeling.variograms import fitted
 
 
@@ -36,9 +36,9 @@ class BatchTally:
 class Monitor:
     """Chooses the nodes at which each realization is measured."""
 
-    def __init__(self, inputs: SimulationInputs) -> None:
-        self.inputs, self.zoning = inputs, Zoning(inputs)
-        zones = self.zoning.zones
+    def __init__(self, inputs: SimulationInputs, zones: list[Zone], left_out: Counter[str]) -> None:
+        """Of one variable. `left_out` counts the selected rows that get no value, by reason."""
+        self.inputs, self.zones, self._left_out = inputs, zones, left_out
         self.samples = {WHOLE: NodeSample(zones, swaths=True)} if zones else {}
         if inputs.setup.domains:
             self.samples |= {zone.domain.name: NodeSample([zone], swaths=False) for zone in zones}
@@ -58,11 +58,11 @@ class Monitor:
         return np.flatnonzero(is_watched)
 
     def summarize(self, tallies: Sequence[BatchTally], events: EventCounts) -> SimulationSummary:
-        inputs, zones, draws = self.inputs, self.zoning.zones, self.inputs.setup.realizations
+        inputs, zones, draws = self.inputs, self.zones, self.inputs.setup.realizations
         tallies = [tally for tally in tallies if tally.measures]
         measures = {name: [m for t in tallies for m in t.measures[name]] for name in self.samples}
         counts, whole = over_domains(events.values()), self.samples.get(WHOLE)
-        left_out = {reason: rows * draws for reason, rows in self.zoning.left_out.counts.items()}
+        left_out = {reason: rows * draws for reason, rows in self._left_out.items()}
         reasons = left_out | ({"rejected": counts["exhausted"]} if counts["exhausted"] else {})
         nodes = sum(zone.rows - len(zone.copies[0]) for zone in zones)
         return SimulationSummary(

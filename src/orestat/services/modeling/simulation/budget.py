@@ -23,6 +23,10 @@ _STATISTICS_VALUES = 16e6
 _SECONDS_PER_BAND_NODE, _SECONDS_PER_BAND_VALUE, _SECONDS_PER_LAYOUT = 5e-7, 5e-8, 0.01
 _BAND_BYTES = 120e6
 """The tables of turning bands, the kriging weights, and a run of nodes."""
+_FACTOR_BYTES = 30e6
+"""The same for each further field, of fewer realizations."""
+_COMPLETED_BYTES = 40
+"""For each realization of each of several variables at a sample: its value, score and factor."""
 _LEARNING_SECONDS, _SECONDS_PER_SAMPLE = 0.3, 4e-6
 """To find an uncertain variogram's spread; and for each sample, to draw a variogram from it."""
 _PART_NODE_VALUES = 1e8
@@ -94,7 +98,8 @@ class Budget(ABC):
             return seconds
         variograms = math.ceil(inputs.setup.realizations / PER_VARIOGRAM)
         learning = _LEARNING_SECONDS * len(inputs.domains)
-        return seconds + learning + variograms * len(inputs.samples) * _SECONDS_PER_SAMPLE
+        drawing = variograms * len(inputs.samples) * _SECONDS_PER_SAMPLE
+        return seconds + (learning + drawing) * inputs.fields
 
     def batches(self) -> list[Span]:
         """Runs of realizations, counted from 0, that split as few paths as they can."""
@@ -134,7 +139,8 @@ class SequentialBudget(Budget):
         self._held = (
             per_node * self._nodes * _overlap(inputs) + per_row * self._rows + 400 * samples
         )
-        self._each = 4 * (self._rows + self._nodes + samples)
+        self._held *= inputs.fields
+        self._each = _for_all_fields(4 * (self._rows + self._nodes + samples), inputs)
         most = max(s.build().max_samples + (s.max_nodes or 0) for s in searches)
         self.slots = min(most, self._nodes + samples)
 
@@ -147,7 +153,7 @@ class SequentialBudget(Budget):
     @property
     def _seconds_together(self) -> float:
         per_node = seconds_per_node(self.slots) + self._together * _SECONDS_PER_VALUE
-        nodes = self._nodes * _overlap(self._inputs)
+        nodes = self._nodes * _overlap(self._inputs) * self._inputs.fields
         return nodes * per_node * (_REJECTION_COST if self._rejecting else 1) + _SECONDS_PER_PATH
 
 
@@ -163,16 +169,18 @@ class SpectralBudget(Budget):
         if self._is_divisible:
             nodes, rows = min(nodes, MOST_HELD), min(rows, self._most_values // self._together)
         bands = min(_BAND_BYTES, self._available / 4)
+        bands += min(_FACTOR_BYTES, bands / 4) * (inputs.fields - 1)
         self._held = bands + 60 * nodes * _overlap(inputs) + 400 * samples
-        self._each = 4 * rows + 40 * samples
+        self._each = _for_all_fields(4 * rows + 40 * samples, inputs)
 
     @property
     def _most_values(self) -> int:
-        return int(min(_BATCH_VALUES * 1.3, self._available / 16))
+        return int(min(_BATCH_VALUES * 1.3, self._available / 16)) // self._inputs.fields
 
     @property
     def _together(self) -> int:
-        together = PER_VARIOGRAM if self._is_uncertain else TOGETHER
+        if_fixed = WIDTH if self._inputs.setup.variables else TOGETHER
+        together = PER_VARIOGRAM if self._is_uncertain else if_fixed
         return min(together, self._inputs.setup.realizations)
 
     @property
@@ -185,7 +193,8 @@ class SpectralBudget(Budget):
     def _seconds_together(self) -> float:
         per_node = _SECONDS_PER_BAND_NODE + self._together * _SECONDS_PER_BAND_VALUE
         layouts = math.ceil(self._together / WIDTH) * len(self._inputs.domains)
-        return self._nodes * _overlap(self._inputs) * per_node + layouts * _SECONDS_PER_LAYOUT
+        each = self._nodes * _overlap(self._inputs) * per_node + layouts * _SECONDS_PER_LAYOUT
+        return each * self._inputs.fields
 
     def check(self) -> None:
         if not self._is_divisible:
@@ -197,10 +206,17 @@ class SpectralBudget(Budget):
         batch = min(self._batch, self._inputs.setup.realizations)
         # A mean of nodes takes four times the bytes of a value, until it is done.
         fitting = self._most_values // batch // (4 if self._inputs.setup.is_upscaled else 1)
-        length = min(fitting, max(int(rows * _PART_NODE_VALUES / (self._nodes * batch)), slab))
+        values = self._nodes * batch * self._inputs.fields
+        length = min(fitting, max(int(rows * _PART_NODE_VALUES / values), slab))
         if length >= rows:
             return [Span(0, rows)]
         return Span(0, rows).runs(length // slab * slab or max(length, 1))
+
+
+def _for_all_fields(size: float, inputs: SimulationInputs) -> float:
+    """The bytes of a realization, from those of one variable's."""
+    completed = _COMPLETED_BYTES * len(inputs.samples) if inputs.setup.variables else 0
+    return (size + completed) * inputs.fields
 
 
 def _overlap(inputs: SimulationInputs) -> int:

@@ -1,6 +1,7 @@
 """Checking a simulation at submission, and filling in what it leaves open."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -25,6 +26,12 @@ from orestat.services.modeling.simulation.inputs import Holdout, SimulationDomai
 from orestat.services.modeling.simulation.method import with_method, with_parameters
 from orestat.services.modeling.simulation.realized_domains import find_realized_domains
 from orestat.services.modeling.simulation.rejection import with_scale_of_errors
+from orestat.services.modeling.simulation.variables import (
+    check_relations,
+    check_variables,
+    for_each_variable,
+    with_variable_names,
+)
 from orestat.services.modeling.variograms import resolve_variogram
 from orestat.services.runtime.costs import expect
 from orestat.services.runtime.notices import counted, warn
@@ -49,10 +56,13 @@ def check_simulation(
     if spec.realizations > settings.max_realizations:
         most = limit("max_realizations", settings.max_realizations)
         raise Invalid(f"{spec.realizations:,} is above {most}. Ask for fewer.", "realizations")
+    spec = check_variables(spec)
     _check_conditioning(spec)
     spec = with_method(spec)
     inputs = SimulationInputs.load(spec, catalog, settings, holdout)
     spec = _with_columns(inputs.named_in(spec), inputs)
+    if spec.variables:
+        spec = with_variable_names(spec, inputs)
     inputs = replace(inputs, setup=spec)
     spec = _with_models(with_parameters(spec, inputs), inputs)
     spec = spec.replace(
@@ -62,8 +72,13 @@ def check_simulation(
     if not inputs.selected:
         detail = f"No {inputs.target.noun} meets these conditions. Widen them."
         raise Invalid(detail, "target.where")
-    for domain in inputs.divide():
-        _check_domain(domain, inputs)
+    if spec.variables:
+        for_each_variable(
+            (name, partial(_check_domains, own)) for name, own in inputs.alone.items()
+        )
+        check_relations(inputs)
+    else:
+        _check_domains(inputs)
     if isinstance(spec.trend, RejectionTrend):
         spec = spec.replace(trend=with_scale_of_errors(spec.trend, inputs))
         inputs = replace(inputs, setup=spec)
@@ -75,12 +90,13 @@ def check_simulation(
             f" simulation takes at most {neighbors:,}. Set max_samples, to 24 for example.",
             "search",
         )
-    expect(seconds=budget.seconds + FIT_SECONDS * len(inputs.domains) * (spec.variogram == "auto"))
+    fits = len(inputs.domains) * inputs.fields * (spec.variogram == "auto")
+    expect(seconds=budget.seconds + FIT_SECONDS * fits)
     return with_shaped_searches(spec, inputs.is_2d), inputs
 
 
 def _check_conditioning(spec: SimulationSetup) -> None:
-    if spec.dataset and spec.variable is None:
+    if spec.dataset and not (spec.variable or spec.variables):
         raise Invalid("This field is required with a dataset. Name the column.", "variable")
     for name in () if spec.dataset else ("variable", "where", "cap"):
         if getattr(spec, name) not in (None, {}):
@@ -174,6 +190,11 @@ def _check_unconditional_domains(domains: SimulationDomains, names: list[str]) -
         raise Invalid(detail, ("domains", "overrides", unknown[0]))
 
 
+def _check_domains(inputs: SimulationInputs) -> None:
+    for domain in inputs.divide():
+        _check_domain(domain, inputs)
+
+
 def _check_domain(domain: SimulationDomain, inputs: SimulationInputs) -> None:
     transform, field = domain.transform, domain.field("variogram")
     residual = inputs.trend_type == "residual"
@@ -197,7 +218,8 @@ def _check_domain(domain: SimulationDomain, inputs: SimulationInputs) -> None:
     merged = domain.samples.merged()
     if len(merged) < _FEW_SAMPLES:
         _warn_of_few_samples(domain, len(merged), inputs)
-    if domain.variogram == "auto":
+    is_constant_among_others = inputs.is_one_of_several and not np.ptp(inputs.samples.values)
+    if domain.variogram == "auto" and not is_constant_among_others:
         pooled = inputs.samples  # a domain that has too few borrows the fit of all
         check_fittable(pooled.xyz, pooled.values, field)
     if transform is None:

@@ -18,9 +18,11 @@ from orestat.core.variography.model import Variogram
 from orestat.services.modeling.auto_variogram import check_fittable, warn_of_weak_fit
 from orestat.services.modeling.declustering import with_cell
 from orestat.services.modeling.samples import SampleSet
+from orestat.services.modeling.searches import shape_search
 from orestat.services.modeling.simulation.check import with_shaped_searches
 from orestat.services.modeling.simulation.distributions import spacing_cells
 from orestat.services.modeling.simulation.inputs import SimulationDomain, SimulationInputs
+from orestat.services.modeling.simulation.joint import JointZone
 from orestat.services.modeling.simulation.zones import Zone, Zoning
 from orestat.services.runtime.notices import silenced, warn
 from orestat.services.specs.base import filled
@@ -68,12 +70,14 @@ def complete_simulation(
             weighed = transform.replace(weights=spacing_cells(domain.merged), decluster=False)
             spec = _set(spec, domain, transform=weighed)
         elif isinstance(cells := transform.weights, DeclusterSpec) and cells.cell == "auto":
-            cells = with_cell(cells, domain.merged, stage(report_progress, 0, 0))
+            cells = with_cell(cells, _measured(domain), stage(report_progress, 0, 0))
             spec = _set(spec, domain, transform=transform.replace(weights=cells))
     if not (_lacks_correlation(spec) or any(d.variogram == "auto" for d in inputs.domains)):
         return spec
     keep_alive = partial(report_progress, 0)
-    zones = Zoning(replace(inputs, setup=spec), keep_alive).zones
+    zones = Zoning(replace(inputs, setup=spec.replace(factors=[])), keep_alive).zones
+    if spec.variables:
+        return _with_factors(spec, [JointZone.of(zone, keep_alive) for zone in zones])
     scored = [score(zone.nodes, zone.data, zone.transform, zone.trend) for zone in zones]
     for own, zone in enumerate(zones):
         if zone.domain.variogram == "auto":
@@ -81,6 +85,28 @@ def complete_simulation(
     if spec.trend and _lacks_correlation(spec):
         spec = spec.replace(trend=spec.trend.replace(correlation=_correlation(zones, scored)))
     return with_shaped_searches(spec, inputs.is_2d)
+
+
+def _measured(domain: SimulationDomain) -> SampleSet:
+    """The samples of the first variable that it has, with their duplicates merged."""
+    merged = domain.merged
+    name, values = next(item for item in merged.variables.items() if not np.isnan(item[1]).all())
+    return replace(merged, variables={name: values})[~np.isnan(values)]
+
+
+def _with_factors(spec: S, zones: list[JointZone]) -> S:
+    """A search that is left open takes the shape of each factor, unless it decides which nodes
+    are simulated at all."""
+    zones = [zone for zone in zones if zone.domain.variogram == "auto"]
+    for zone in zones:
+        if (search := zone.domain.search).min_samples > 1:
+            first = zone.fitted.variograms[0].build()
+            spec = _set(spec, zone.domain, search=shape_search(search, first, zone.inputs.is_2d))
+    factors = [zone.fitted for zone in zones]
+    if spec.factors and spec.factors != factors:
+        detail = "factors did not belong to these samples and settings, and was fitted again."
+        warn("factors_replaced", f"{detail} To choose a model yourself, give variogram.")
+    return spec.replace(factors=factors)
 
 
 def _set(spec: S, domain: SimulationDomain, **settings: object) -> S:

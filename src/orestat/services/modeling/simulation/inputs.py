@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from orestat.core.arrays import Flags, Floats, Integers
+from orestat.core.geometry.duplicates import values_at
 from orestat.services.data.catalog import Catalog
 from orestat.services.data.geometry import Span
 from orestat.services.data.selection import Chunk
@@ -68,6 +69,7 @@ class Holdout:
 class SimulationInputs(Inputs):
     setup: SimulationSetup
     holdout: Holdout
+    is_one_of_several: bool = False
 
     @classmethod
     def load(
@@ -85,11 +87,32 @@ class SimulationInputs(Inputs):
             setup.target,
             unfold=setup.unfold,
             length_unit=setup.length_unit,
+            several=setup.variables or (),
         )
         inputs.target.table.refuse_subblocks("Simulation", "target.block_model")
         if holdout.hidden is not None:
             inputs = replace(inputs, samples=inputs.samples[~holdout.hidden[inputs.samples.rows]])
         return cls(**vars(inputs), setup=setup, holdout=holdout)
+
+    @cached_property
+    def alone(self) -> dict[str, Self]:
+        """With several variables, those of each as if it were the only one."""
+        found = {}
+        for name in self.setup.variables or ():
+            values = self.samples.variables[name]
+            samples = replace(self.samples, variables={name: values})[~np.isnan(values)]
+            found[name] = replace(
+                self, samples=samples, setup=self.setup.alone(name), is_one_of_several=True
+            )
+        return found
+
+    def side_by_side(self, domain: SimulationDomain) -> Floats:
+        """(samples, variables): the capped values at its `merged` samples, with NaN for missing."""
+        table = np.full((len(domain.merged), len(self.alone)), np.nan)
+        for column, inputs in zip(table.T, self.alone.values(), strict=True):
+            if own := inputs.domains.by_name.get(domain.name):
+                column[:] = values_at(domain.merged.xyz, own.merged.xyz, own.merged.values)
+        return table
 
     @cached_property
     def domains(self) -> PerDomain[SimulationDomain]:
@@ -136,6 +159,11 @@ class SimulationInputs(Inputs):
         )
 
     @property
+    def fields(self) -> int:
+        """How many Gaussian fields a realization takes, at most."""
+        return len(self.setup.variables or [None]) + (self.setup.total is not None)
+
+    @property
     def is_spectral(self) -> bool:
         return self.setup.method == "spectral"
 
@@ -153,6 +181,8 @@ class SimulationInputs(Inputs):
         """Whether its histogram comes from a likelihood, and not from weights."""
         is_free = self.setup.parameters == "uncertain" and self.trend_type in (None, "none")
         is_open = domain.transform is not None and domain.transform.decluster
+        if self.setup.variables:
+            return is_free and is_open
         varies = bool(np.ptp(domain.merged.values)) if domain.samples else False
         return is_free and is_open and (varies or self._is_small_among_others(domain))
 

@@ -12,7 +12,6 @@ from orestat.core.progress import ReportProgress, stage
 from orestat.core.simulation.draws import Draws
 from orestat.core.simulation.grades import Singles
 from orestat.core.simulation.runs import Run
-from orestat.core.simulation.spectral_simulator import SpectralSimulator
 from orestat.services.data.geometry import Span
 from orestat.services.data.siblings import RUN
 from orestat.services.modeling.simulation.counts import EventCounts
@@ -34,19 +33,15 @@ def draw_runs(
     If only some rows are `needed`, the rest may be left out. The sequential method draws all."""
     total, done = sum(zone.rows for zone in zones), 0
     for zone in zones:
-        spec, simulator = zone.inputs.setup, zone.simulator
+        spec = zone.inputs.setup
         report = stage(report_progress, done / total, zone.rows / total)
         draws = Draws(filled(spec.seed), numbers, spec.realizations_per_path or 1, zone.stream)
-        if isinstance(simulator, SpectralSimulator):
-            places = partial(_places, zone, span, numbers, with_held, needed)
-            runs = simulator.runs(draws, report, places)
-        else:
-            runs = simulator.runs(draws, report)
+        places = partial(_places, zone, span, numbers, with_held, needed)
         with threadpool_limits(1):  # the last bits of a product depend on the number of threads
-            for run in runs:
+            for own, run in zone.runs(draws, report, places):
                 if zone.inputs.domain_columns:
                     _keep_to_domain(zone, run)
-                yield zone, run
+                yield own, run
         done += zone.rows
 
 

@@ -10,15 +10,18 @@ import numpy as np
 
 from orestat.core.arrays import Floats, Integers, Rows
 from orestat.core.geometry.duplicates import first_at_location
-from orestat.core.progress import KeepAlive, ignore_progress
+from orestat.core.progress import KeepAlive, ReportProgress, ignore_progress
+from orestat.core.simulation.draws import Draws
 from orestat.core.simulation.models import Uncertainty
 from orestat.core.simulation.nodes import Nodes
 from orestat.core.simulation.reproduction import watched_rows
+from orestat.core.simulation.runs import Run
 from orestat.core.simulation.scoring import Data, Transform
 from orestat.core.simulation.simulator import Simulator
 from orestat.core.simulation.smooth_histogram import smooth_histogram
-from orestat.core.simulation.spectral_simulator import SpectralSimulator
+from orestat.core.simulation.spectral_simulator import Places, SpectralSimulator
 from orestat.core.simulation.trends import Trend
+from orestat.core.variography.model import Variogram
 from orestat.services.data.geometry import Span
 from orestat.services.modeling.flagged import Flagged
 from orestat.services.modeling.simulation.distributions import build_transform, weighted
@@ -27,6 +30,7 @@ from orestat.services.modeling.simulation.node_reader import NodeReader
 from orestat.services.modeling.variograms import fitted
 from orestat.services.runtime.notices import silenced
 from orestat.services.specs.base import filled
+from orestat.services.specs.simulation import SimulationSearch
 
 MOST_HELD = 2_000_000
 """The spectral method reads a grid of more nodes again for each batch, and holds only a sample."""
@@ -131,20 +135,35 @@ class Zone:
 
     @cached_property
     def simulator(self) -> Simulator | SpectralSimulator:
-        spec, domain = self.inputs.setup, self.domain
-        given = self.nodes, fitted(domain.variogram), self.data
+        variogram = fitted(self.domain.variogram)
+        return self.simulator_of(self.data, variogram, self.domain.search, self.transform)
+
+    def runs(
+        self, draws: Draws, report_progress: ReportProgress, places: Places
+    ) -> Iterator[tuple["Zone", Run]]:
+        """Each with the zone of the variable that it is of."""
+        return ((self, run) for run in self.simulator.runs(draws, report_progress, places))
+
+    def simulator_of(
+        self,
+        data: Data,
+        variogram: Variogram,
+        search: SimulationSearch,
+        transform: Transform | None,
+    ) -> Simulator | SpectralSimulator:
+        spec, given = self.inputs.setup, (self.nodes, variogram, data)
         if self.inputs.is_spectral:
             return SpectralSimulator(
                 *given,
-                transform=self.transform,
+                transform=transform,
                 corners=self.corners,
-                search=domain.search.build(),
+                search=search.build(),
                 uncertainty=self.uncertainty,
             )
         return Simulator(
             *given,
-            neighborhood=domain.search.neighborhood(),
-            transform=self.transform,
+            neighborhood=search.neighborhood(),
+            transform=transform,
             trend=self.trend,
             ordinary=spec.kriging == "ordinary",
             multigrid=filled(spec.multigrid),
