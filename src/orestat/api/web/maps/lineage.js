@@ -9,7 +9,18 @@ export async function lineage(model, signal) {
   return steps
     .filter(({ spec }) => spec?.block_model || spec?.target?.block_model || spec?.target?.grid)
     .map((step) => ({ ...step, id: step.job }))
-    .reverse();
+    .reverse()
+    .flatMap(forEachVariable);
+}
+
+/** A job of several variables as a job for each. */
+function forEachVariable(job) {
+  const { variables, by_variable: own } = job.spec;
+  if (!variables || !own) return [job];
+  return variables.map((variable) => ({
+    ...job,
+    spec: { ...job.spec, variable, output: own[variable].output },
+  }));
 }
 
 /** The estimations and simulations that wrote a column, newest first. Failing that, any. */

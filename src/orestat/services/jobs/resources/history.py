@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from orestat.services.data.names import FILLED
 from orestat.services.data.table import Table
 from orestat.services.expressions.tokens import ExpressionError, tokens
+from orestat.services.modeling.makers import variables_apart
 from orestat.services.runtime.store.lineage import Step
 
 GRADING = ("estimation", "simulation")
@@ -36,7 +37,7 @@ class History:
         """A lineage has specs and no list of columns, so this goes by the names in the specs."""
         open_in_blocks, in_samples = set(columns), set[str]()
         of_blocks, of_samples, bearing = set(open_in_blocks), set[str](), list[Step]()
-        for step in reversed(steps):
+        for step in reversed([own for whole in steps for own in _for_each_variable(whole)]):
             spec = step.spec or {}
             is_of_samples = (target_of(step) or spec).get("dataset")
             wanted = in_samples if is_of_samples else open_in_blocks
@@ -54,6 +55,17 @@ class History:
             of_blocks |= open_in_blocks
             of_samples |= in_samples
         return cls(steps, bearing, of_blocks, of_samples)
+
+
+def _for_each_variable(step: Step) -> Iterator[Step]:
+    """A job of several as a step for each, without the warnings about the others."""
+    if step.kind not in GRADING or not step.spec:
+        yield step
+        return
+    for spec in variables_apart(step.spec):
+        others = tuple(f"{name}: " for name in variables_of(step) if name != spec["variable"])
+        told = [warning for warning in step.warnings if not warning["detail"].startswith(others)]
+        yield replace(step, spec=spec, warnings=told)
 
 
 def target_of(step: Step) -> Mapping[str, Any]:

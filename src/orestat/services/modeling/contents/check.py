@@ -15,6 +15,7 @@ from orestat.services.errors import Invalid, NotFound, Path, listed, quoted
 from orestat.services.modeling.contents.constraints import Constraint, find_constraint
 from orestat.services.modeling.contents.topography import check_topography
 from orestat.services.modeling.economics import with_terms
+from orestat.services.modeling.uncertainty import are_drawn_apart
 from orestat.services.runtime.notices import warn
 from orestat.services.specs.base import filled
 from orestat.services.specs.contents import DENSEST, ByproductSpec, ContentsSpec
@@ -100,10 +101,18 @@ def check_byproducts(
 
 def check_realizations(model: Table, grade: str, main: str, field: Path) -> None:
     """A further grade has one column, or one for each realization of the main grade."""
-    own, count = (len(grade_columns(model, name)) for name in (grade, main))
+    columns = [grade_columns(model, name) for name in (grade, main)]
+    own, count = map(len, columns)
     if own not in (1, count):
         detail = f"It has {own} realizations and the main grade has {count}."
         raise Invalid(f"{detail} Give as many, or one column.", field)
+    if own > 1 and are_drawn_apart(model, *(names[0] for names in columns)):
+        detail = (
+            f"Realization n of {quoted(main)} is taken with realization n of {quoted(grade)}, but"
+            " they were simulated apart. That loses the relation of the two grades, on which the"
+            " figures above a cutoff depend. Simulate both in one job, with variables."
+        )
+        warn("realizations_not_joint", detail)
 
 
 def _filled_share(spec: ContentsSpec, model: Table) -> str | None:

@@ -46,6 +46,7 @@ class Origin:
             return None
         overrides = setup.domains.overrides.values() if setup.domains else ()
         written = [own.variogram or setup.variogram for own in overrides] or [setup.variogram]
+        written += [own.variograms[0] for own in setup.factors]  # no variable is more continuous
         return cls(
             dataset=setup.dataset,
             variable=setup.variable,
