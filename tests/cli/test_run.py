@@ -214,6 +214,15 @@ def the_rocks_have_about_the_shares_that_the_holes_suggest(results):
         assert 0 < row["volume"]["p10"] < row["volume"]["p90"]
 
 
+def grades_that_are_simulated_apart_meet_their_limits_too_seldom(results):
+    with shared("data/windarling/windarling.csv").open() as file:
+        holes = [[float(row[n]) for n in ("Fe", "SiO2", "Al2O3")] for row in csv.DictReader(file)]
+    sampled = np.mean([fe >= 0.64 and si <= 0.02 and al <= 0.01 for fe, si, al in holes])
+    totals = (results[name]["totals"] for name in ("sold_together", "sold_apart"))
+    together, apart = (sold["tonnes"] / whole["tonnes"] for whole, sold in totals)
+    assert together == approx(sampled, rel=0.15) and apart < 0.7 * together
+
+
 CLAIMS = {
     "anisotropy": designed_holes_beat_random_ones,
     "laterite_methods": no_interpolator_is_much_better_than_kriging,
@@ -222,6 +231,7 @@ CLAIMS = {
     "vein_ounces": a_vein_from_its_logs_has_the_true_tonnes_and_ounces,
     "update": new_holes_bring_rock_into_the_categories,
     "vein_stopes": stopes_that_lean_with_a_vein_take_most_of_it,
+    "windarling": grades_that_are_simulated_apart_meet_their_limits_too_seldom,
     "wolfpass": the_model_has_the_mean_of_its_samples,
     "wolfpass_pit": the_pit_holds_less_than_the_model_and_is_worth_most_at_the_full_price,
     "wolfpass_rocks": the_rocks_have_about_the_shares_that_the_holes_suggest,
