@@ -166,6 +166,13 @@ def test_each_realization_takes_its_own_domains(api, dataset):
     assert cu[~is_west].max() <= np.float32(0.6) < np.median(cu[is_west]) and np.isfinite(cu).all()
     assert relation(cu[is_west], au[is_west]) > 0.7
     assert warnings(job)["no_samples_in_domain"]["examples"] == ["east"]
+    assert "'west_au' in 'east'" in api.refuse(spec | {"upscale": 2})["detail"]
+
+
+def test_a_trend_that_the_samples_do_not_see_the_end_of_gives_a_warning(api):
+    dataset = api.points(XYZ[:60], cu=XYZ[:60, 0] + U[:60], au=AU[:60])
+    job = api.run(joint(dataset, box((2, 2, 2)), variogram="auto", realizations=1))
+    assert "range_beyond_lags" in warnings(job)
 
 
 def test_a_domain_of_few_samples_has_wide_ranges_and_a_warning(api):

@@ -99,8 +99,11 @@ def _with_factors(spec: S, zones: list[JointZone]) -> S:
     are simulated at all."""
     zones = [zone for zone in zones if zone.domain.variogram == "auto"]
     for zone in zones:
+        first, subject = zone.fitted.variograms[0].build(), f"A variogram{zone.domain.suffix}"
+        if len(samples := zone.domain.merged) >= _LEAST_FOR_OWN_FIT:
+            scores = zone.simulator.data.values[: len(samples)]
+            _warn_of_extremes(first, samples.with_values(scores), subject)
         if (search := zone.domain.search).min_samples > 1:
-            first = zone.fitted.variograms[0].build()
             spec = _set(spec, zone.domain, search=shape_search(search, first, zone.inputs.is_2d))
     factors = [zone.fitted for zone in zones]
     if spec.factors and spec.factors != factors:

@@ -120,11 +120,25 @@ def check_relations(inputs: SimulationInputs) -> None:
                 " to common intervals.",
                 ("variables", position),
             )
+    if inputs.domain_columns and inputs.setup.is_upscaled:
+        _check_graded_throughout(inputs)
     for domain, table in zip(inputs.domains, tables, strict=True):
         _warn_of_gaps(names, pair_counts(table), domain)
         _warn_of_extrapolation(names, table, domain)
     if (total := inputs.setup.total) is not None:
         _check_total(total, np.nansum(every, axis=1), inputs)
+
+
+def _check_graded_throughout(inputs: SimulationInputs) -> None:
+    """No one fraction could tell the share of a block that has a grade in each realization."""
+    for name, own in inputs.alone.items():
+        if lacking := [d for d in inputs.domains.by_name if d not in own.domains.by_name]:
+            raise Invalid(
+                f"No sample has {quoted(name)} in {listed(lacking)}, so blocks that lie partly"
+                " there would count as graded throughout. Give those samples a grade such as 0"
+                " with a calculation job.",
+                "upscale",
+            )
 
 
 def _warn_of_gaps(names: Sequence[str], counts: Integers, domain: SimulationDomain) -> None:
