@@ -106,9 +106,9 @@ jobs:
       recovery: 0.88
       selling_cost: 0.18
       refining_cost: 0.27
-      mining_cost: 4
-      processing_cost: 21
-      capital_cost: 400e6
+      mining_cost: 7.4
+      processing_cost: 25
+      capital_cost: 40e6
 
   # The pit is designed on the estimate, and then mined in each realization.
   resource:
@@ -121,7 +121,7 @@ jobs:
     topography: $ground
     mineable: *surer
     economics: *economics
-    schedule: {tonnes_per_year: 6e6, discount_rate: 0.08}
+    schedule: {tonnes_per_year: 12e6, discount_rate: 0.08}
 
   # The holes that most lower the kriging variance where there is likely to be ore.
   drilling_plan:
