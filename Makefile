@@ -23,12 +23,12 @@ quick: $(UV)
 # The tests start hundreds of processes, and much of their time is spent waiting for those.
 test: $(UV)
 	$(RUN) python -m compileall -q src
-	$(RUN) pytest --numprocesses 3 --dist loadfile
+	$(RUN) pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 # It counts the lines that the servers and workers run too.
 coverage: $(UV)
 	$(RUN) coverage erase
-	$(RUN) coverage run -m pytest --numprocesses 3 --dist loadfile
+	$(RUN) coverage run -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 	$(RUN) coverage combine --quiet
 	$(RUN) coverage report
 

@@ -17,8 +17,19 @@ QUICK = (
 )
 
 
+LONGEST = (
+    "tests/cli/",
+    "tests/releases/",
+    "tests/web/",
+    "tests/workers/",
+    "tests/api/test_schemathesis.py",
+)
+"""These go first, so that no core is idle at the end."""
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.nodeid.startswith(LONGEST))
     for item in items:
         if item.nodeid.startswith(QUICK):
             item.add_marker("quick")

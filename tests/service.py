@@ -1,5 +1,6 @@
 """Real processes of the service, for tests to talk to and to break."""
 
+import io
 import json
 import os
 import shutil
@@ -9,15 +10,18 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import closing, contextmanager, suppress
+from contextlib import chdir, closing, contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
+from unittest import mock
 from uuid import uuid4
 
 import httpx
 import psutil
 import psycopg
+import pytest
 import redis
 
+from orestat.cli.app import main
 from orestat.cli.launcher.home import Home
 from orestat.cli.launcher.programs.finder import Programs
 from orestat.services.runtime.access import create_key
@@ -67,6 +71,24 @@ def orestat(*arguments, cwd=None, **settings):
     return subprocess.run(
         command, env=environment(**settings), cwd=cwd, capture_output=True, text=True, check=False
     )
+
+
+def orestat_here(*arguments, cwd=".", **settings):
+    """The same in this process, which spares seconds of imports. For commands that only talk to a
+    running service."""
+    out, err, command = io.StringIO(), io.StringIO(), ["orestat", *map(str, arguments)]
+    with (
+        mock.patch.dict(os.environ, environment(**settings), clear=True),
+        mock.patch.object(sys, "argv", command),
+        chdir(cwd),
+        redirect_stdout(out),
+        redirect_stderr(err),
+        pytest.raises(SystemExit) as ended,
+    ):
+        main()
+    if isinstance(code := ended.value.code, str):
+        return subprocess.CompletedProcess(command, 1, out.getvalue(), err.getvalue() + code)
+    return subprocess.CompletedProcess(command, code or 0, out.getvalue(), err.getvalue())
 
 
 def eventually(condition, seconds=180):

@@ -9,7 +9,7 @@ from orestat.cli.studies.demo import write_demo
 from orestat.cli.studies.yaml_file import YamlFile
 from orestat.services.jobs import KINDS
 from orestat.services.runtime.settings import Settings
-from tests.service import ROOT, environment, orestat
+from tests.service import ROOT, environment, orestat_here
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -32,7 +32,7 @@ def test_the_tutorial_finds_what_it_shows(service, tmp_path):
     study = write_demo(tmp_path).with_name("tutorial.yaml")
     study.write_text("".join(blocks(page, "yaml")))
     (command,) = blocks(page, "sh")
-    result = orestat(*command.split()[1:], cwd=tmp_path, url=service.url)
+    result = orestat_here(*command.split()[1:], cwd=tmp_path, url=service.url)
     assert result.returncode == 0, result.stderr
     report = (tmp_path / "tutorial/report.html").read_text()
     assert [shown for shown in blocks(page, "text") if shown.strip() not in report] == []

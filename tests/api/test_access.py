@@ -13,7 +13,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.cases import A_VALUES, A_XY, box, estimation, scattered
 from tests.client import Api, ok, refused, walk
-from tests.service import eventually, orestat, serving
+from tests.service import eventually, orestat_here, serving
 
 OPEN = {"/healthz", "/readyz"}
 FRIEND = "https://gis.example.test"
@@ -39,7 +39,7 @@ def locked(tmp_path_factory):
         serving(home, "--workers", 1, popen={"stderr": file}, **settings) as service,
     ):
         service.ids, service.log = populate(service.api), log
-        printed = orestat("keys", "create", "--workspace", "default", "--home", home).stdout
+        printed = orestat_here("keys", "create", "--workspace", "default", "--home", home).stdout
         (service.first_key,) = printed.splitlines()
         yield service
 
@@ -169,12 +169,12 @@ def test_a_key_is_listed_by_its_id_stored_nowhere_and_revoked_at_once(locked):
     _, id, secret = key.split("_")
     with Api(locked.url, key) as api:
         ok(api.get("/v1/jobs"))
-        assert orestat("keys", "revoke", id, "--home", locked.home).returncode == 0
+        assert orestat_here("keys", "revoke", id, "--home", locked.home).returncode == 0
         assert "revoked" in refused(api.get("/v1/jobs"), 401)["detail"]
-    listing = orestat("keys", "list", "--home", locked.home).stdout
+    listing = orestat_here("keys", "list", "--home", locked.home).stdout
     assert re.search(rf"{id} +consultant +read-only .* revoked", listing)
     assert secret not in listing + str(locked.sql("SELECT * FROM keys")) + locked.log.read_text()
-    assert "There is no key" in orestat("keys", "revoke", "7", "--home", locked.home).stderr
+    assert "There is no key" in orestat_here("keys", "revoke", "7", "--home", locked.home).stderr
 
 
 def test_revoking_every_key_does_not_open_the_service(locked):
@@ -191,8 +191,8 @@ def test_a_study_runs_with_a_key(locked, tmp_path):
     (tmp_path / "a.csv").write_text("x,y,v\n0,0,1\n5,5,2\n")
     (tmp_path / "study.yaml").write_text("datasets:\n  a: {file: a.csv}\n")
     command = "run", "study.yaml", "--url", locked.url
-    assert "needs a key" in orestat(*command, cwd=tmp_path).stderr
-    assert orestat(*command, cwd=tmp_path, key=locked.first_key).returncode == 0
+    assert "needs a key" in orestat_here(*command, cwd=tmp_path).stderr
+    assert orestat_here(*command, cwd=tmp_path, key=locked.first_key).returncode == 0
 
 
 @pytest.mark.parametrize(

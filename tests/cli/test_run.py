@@ -13,7 +13,7 @@ from orestat.cli.studies.demo import write_demo
 from orestat.cli.studies.study import Study
 from orestat.cli.studies.yaml_file import YamlFile
 from tests.client import shared
-from tests.service import ROOT, orestat, serving
+from tests.service import ROOT, orestat, orestat_here, serving
 
 STUDY = """
 datasets:
@@ -70,7 +70,7 @@ def test_a_study_extends_its_drillholes_and_repeats_what_a_change_reaches(servic
         (tmp_path / name).write_text(f"hole,from,to,Cu\n{hole},0,1,{grade}\n")
 
     def run():
-        result = orestat("run", study, "--out", tmp_path / "out", url=service.url)
+        result = orestat_here("run", study, "--out", tmp_path / "out", url=service.url)
         assert result.returncode == 0, result.stderr
         details = json.loads((tmp_path / "out/all.json").read_text())["details"]
         return re.findall(r"(\w+)  unchanged", result.stdout), details["assays"]["Cu"]["mean"]
@@ -94,7 +94,7 @@ def test_a_study_extends_its_drillholes_and_repeats_what_a_change_reaches(servic
 
 def test_a_changed_file_or_a_lost_result_is_noticed(service, api, study, tmp_path):
     def skipped(*more):
-        result = orestat("run", study, "--out", tmp_path / "out", *more, url=service.url)
+        result = orestat_here("run", study, "--out", tmp_path / "out", *more, url=service.url)
         return re.findall(r"(\w+)  unchanged", result.stdout)
 
     assert skipped() == []
@@ -107,21 +107,21 @@ def test_a_changed_file_or_a_lost_result_is_noticed(service, api, study, tmp_pat
 
 def test_a_refused_job_is_named_with_its_field(service, study, tmp_path):
     study.write_text(STUDY.replace("variable: v", "variable: vv"))
-    result = orestat("run", study, "--out", tmp_path / "out", url=service.url)
+    result = orestat_here("run", study, "--out", tmp_path / "out", url=service.url)
     assert result.returncode == 1
     assert "study.yaml, line 9: jobs.first.variable: There is no column 'vv'" in result.stderr
 
 
 def test_a_wrong_column_in_a_later_job_stops_the_first_from_running(service, study, tmp_path):
     study.write_text(f"{STUDY}  third: {{<<: *first, where: {{rok: A}}}}\n")
-    result = orestat("run", study, "--out", tmp_path / "out", url=service.url)
+    result = orestat_here("run", study, "--out", tmp_path / "out", url=service.url)
     assert "line 13: jobs.third.where.rok" in result.stderr
     assert not (tmp_path / "out/first.json").exists()
 
 
 def test_a_study_never_overwrites_its_input(study, tmp_path):
     study.write_text(STUDY.replace("second:", "my samples:"))
-    assert "would overwrite the input" in orestat("run", study, "--out", tmp_path).stderr
+    assert "would overwrite the input" in orestat_here("run", study, "--out", tmp_path).stderr
 
 
 @pytest.mark.parametrize(
@@ -257,7 +257,7 @@ def test_an_example_shows_its_point_at_a_small_size(service, example, tmp_path):
             "[10, 10, 10], count: [60, 70, 66]", "[40, 50, 44], count: [15, 14, 15]"
         )
         (example := tmp_path / example.name).write_text(text)
-    result = orestat("run", example, "--out", tmp_path / "out", "--url", service.url)
+    result = orestat_here("run", example, "--out", tmp_path / "out", "--url", service.url)
     assert result.returncode == 0, result.stderr
     saved = {name: tmp_path / f"out/{name}.json" for name in YamlFile(example).value["jobs"]}
     CLAIMS[example.stem]({name: json.loads(f.read_text())["result"] for name, f in saved.items()})
@@ -265,7 +265,7 @@ def test_an_example_shows_its_point_at_a_small_size(service, example, tmp_path):
 
 def test_babbitt_goes_from_its_tables_to_a_model_inside_its_solid(service, tmp_path):
     shared("data/babbitt")
-    result = orestat("run", ROOT / "examples/babbitt.yaml", "--out", tmp_path, url=service.url)
+    result = orestat_here("run", ROOT / "examples/babbitt.yaml", "--out", tmp_path, url=service.url)
     assert result.returncode == 0, result.stderr
     composites, model = (
         pyarrow.csv.read_csv(tmp_path / f"{name}.csv") for name in ("composites", "copper")

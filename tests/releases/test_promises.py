@@ -124,10 +124,15 @@ def test_stored_drillholes_can_be_extended(restored):
     refused(restored.send_files(files, extends=JOBS["composites"]["result"]["dataset"]))
 
 
-def test_an_unfinished_job_ends_as_a_new_one_does(opened):
+@pytest.fixture(scope="module")
+def done_anew(restored):
+    return restored.lists(restored.run(RECORD["unfinished"]["spec"]))
+
+
+def test_an_unfinished_job_ends_as_a_new_one_does(opened, done_anew):
     resumed = opened.wait(RECORD["unfinished"])
     assert resumed["status"] == "succeeded", resumed["error"]
-    assert opened.lists(resumed) == opened.lists(opened.run(resumed["spec"]))
+    assert opened.lists(resumed) == done_anew
 
 
 def test_a_request_that_is_sent_again_still_gets_its_first_job(opened):
