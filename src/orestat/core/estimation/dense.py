@@ -1,5 +1,7 @@
 """Kriging from every sample: one factorization, then a forward solve for each tile of targets."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 from threadpoolctl import threadpool_limits
@@ -25,20 +27,21 @@ from orestat.core.lanes import WIDTH, LaneArray, as_lanes, broadcast, scratch, w
 from orestat.core.variography.evaluation import gamma_to_support, mean_gamma
 
 
+class Forward(NamedTuple):
+    """An estimate is the product of a target's `solution` with the solver's `increments`."""
+
+    solver: "DenseSolver"
+    solution: Floats
+    on_sample: Integers
+    """The sample that each target lies on, or -1."""
+
+
 class DenseSolver:
     """The factor of the system of all (n, 3) samples, which takes 8 n² bytes."""
 
-    def __init__(
-        self,
-        system: System,
-        pool: DomainSamples,
-        values: Floats,
-        mean: float | None,
-        drift: Drift | None,
-    ) -> None:
-        self._system, self._xyz, self._values, self._drift = system, pool.xyz, values, drift
+    def __init__(self, system: System, pool: DomainSamples, drift: Drift | None) -> None:
+        self._system, self._xyz, self._drift = system, pool.xyz, drift
         self._start = 0 if system.simple else 1
-        self._base = float(values[0] if mean is None else mean)
         size = len(pool) - self._start
         self._lower = np.zeros((size, size))
         self._ridge = 0.0
@@ -49,11 +52,15 @@ class DenseSolver:
             if not sound:
                 self._lower = np.eye(size)
             self._status = FAILED if not sound else STABILIZED if self._ridge else SOLVED
-            self._increments = self._divide(values[self._start :] - self._base)
             self._basis = np.empty((0, size))
             if drift:
                 self._frame = drift.frame(pool)
                 self._orthonormalize(drift.at(pool, self._frame, POINT))
+
+    def increments(self, from_anchor: Floats) -> Floats:
+        """The forward solution for each sample's value less the mean, or else less the first."""
+        with threadpool_limits(1):
+            return self._divide(from_anchor[self._start :])
 
     def _divide(self, side: Floats, *, back: bool = False) -> Floats:
         """A forward solve with the factor, or a backward one."""
@@ -127,18 +134,16 @@ class DenseSolver:
             covariance[t] = row @ (system.sill - gamma_to_support(system.model, lags, support))
         return Solution(weights, np.maximum(variance, 0), status.astype(np.uint8), covariance)
 
-    def krige(self, targets: Sites, support: Floats, detailed: bool) -> tuple[Floats, Solution]:
-        """The estimates, and a solution with no weights or covariance unless `detailed`."""
+    def krige(self, targets: Sites, support: Floats, detailed: bool) -> tuple[Forward, Solution]:
+        """The solution has no weights or covariance unless `detailed`."""
         solution, variance, on_sample = self._solve(targets, support)
-        estimate = self._base + np.einsum("ts,s->t", solution, self._increments)
         weights = self._weights(solution) if detailed else np.empty((0, len(self._xyz)))
         found, exact = self._report(targets, support, weights, variance), on_sample >= 0
-        estimate[exact], found.variance[exact] = self._values[on_sample[exact]], 0
-        found.status[exact] = SOLVED
+        found.variance[exact], found.status[exact] = 0, SOLVED
         if detailed:
             weights[exact] = np.arange(len(self._xyz)) == on_sample[exact, None]
             found.covariance[exact] = self._system.sill
-        return estimate, found
+        return Forward(self, solution, on_sample), found
 
     def without(self, hidden: Integers, targets: Sites, support: Floats) -> Solution:
         """As if the samples `hidden` were absent, at the cost of a solve for each of them.

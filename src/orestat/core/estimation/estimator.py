@@ -1,7 +1,7 @@
 """Any method on any search: passes, rules and diagnostics, a slice of targets at a time."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
@@ -19,7 +19,9 @@ from orestat.core.estimation.sites import (
     Interpolator,
     Method,
     Orientation,
+    SharingInterpolator,
     Sites,
+    Solved,
     every_row,
 )
 from orestat.core.geometry.ellipsoid import Ellipsoid
@@ -49,9 +51,11 @@ class Estimates(NamedTuple):
     nearest_value: Floats
     diagnostics: Floats
     """(6, targets) in the order of `DIAGNOSTICS`, or no rows if they were not asked for."""
+    further: Floats
+    """(figures, targets) that only some methods give, with room for those that were asked for."""
 
     @classmethod
-    def blank(cls, targets: int, *, detailed: bool) -> Self:
+    def blank(cls, targets: int, *, detailed: bool, further: int = 0) -> Self:
         return cls(
             estimate=np.full(targets, np.nan),
             variance=np.full(targets, np.nan),
@@ -61,6 +65,7 @@ class Estimates(NamedTuple):
             distant=np.zeros(targets, bool),
             nearest_value=np.full(targets, np.nan),
             diagnostics=np.full((len(DIAGNOSTICS) * detailed, targets), np.nan),
+            further=np.full((further, targets), np.nan),
         )
 
 
@@ -105,6 +110,10 @@ def count_holes(pool: DomainSamples, rows: Rows) -> Integers:
     return counts
 
 
+_Searches = dict[tuple[int, bytes], tuple[tuple[Neighbors, Codes], Solved]]
+"""By pass and targets: what the search found for a slice, and the weights solved on that."""
+
+
 class _Pass:
     def __init__(
         self,
@@ -127,7 +136,10 @@ class _Pass:
 
     @cached_property
     def interpolator(self) -> Interpolator:
-        return self._method.bind(self._pool, self._given, self._support)
+        return self.bind(self._method)
+
+    def bind(self, method: Method) -> Interpolator:
+        return method.bind(self._pool, self._given, self._support)
 
     @cached_property
     def _index(self) -> SampleIndex:
@@ -186,12 +198,21 @@ class Estimator:
         other._passes = [search.with_support(support) for search in self._passes]
         return other
 
+    @cached_property
+    def search_key(self) -> Hashable:
+        """Equal for estimators that find the same neighbors, at targets with the same turns."""
+        searches = tuple((one.search, one.has_range) for one in self._passes)
+        limits = [search.high_grade.threshold for search, _ in searches if search.high_grade]
+        high = tuple(np.packbits(self._pool.values >= limit).tobytes() for limit in limits)
+        return self._pool.digest_without_values(), searches, high
+
     def estimate(
         self,
         targets: Floats | Sites,
         order: Integers | None = None,
         *,
         out: Estimates | None = None,
+        beside: Sequence[tuple["Estimator", Estimates]] = (),
         threads: int = 1,
         report_progress: ReportProgress = ignore_progress,
     ) -> Estimates:
@@ -199,25 +220,29 @@ class Estimator:
 
         An order of tiles is fastest, and `threads` changes no bit of the result. `report_progress`
         gets the share done every few milliseconds, and may raise to stop the work.
+
+        Estimators `beside` this one must have its `search_key`, support and orientation. They use
+        its neighbors, and any weights that they would find the same.
         """
         sites = targets if isinstance(targets, Sites) else Sites(as_points(targets))
         visits = tile_points(sites.xyz) if order is None else order
         found = out or Estimates.blank(len(sites), detailed=False)
+        team = [(self, found), *beside]
+        size = min(member._slice for member, _ in team)
         if sites.drift is not None:
             unknown = np.isnan(sites.drift[visits]).any(axis=1)
-            found.status[visits[unknown]], visits = system.NO_DRIFT, visits[~unknown]
+            for _, into in team:
+                into.status[visits[unknown]] = system.NO_DRIFT
+            visits = visits[~unknown]
 
         def fill(start: int) -> None:
-            report_progress(start / len(visits))
-            rows = visits[start : start + self._slice]
-            left = self._oriented(sites[rows])
-            for number, search in enumerate(self._passes, 1):
-                self._fill(number, search, left, rows, found)
-                if number == len(self._passes) or not (is_left := found.passes[rows] == 0).any():
-                    break
-                left, rows = left[is_left], rows[is_left]
+            rows = visits[start : start + size]
+            oriented, searches = self._oriented(sites[rows]), _Searches()
+            for member, into in team:
+                report_progress(start / len(visits))
+                member._run_passes(oriented, rows, into, searches)
 
-        starts = range(0, len(visits), self._slice)
+        starts = range(0, len(visits), size)
         list(map(fill, starts if threads == 1 else starts[:1]))  # which also builds what is shared
         if threads > 1:
             with ThreadPoolExecutor(threads) as pool:
@@ -229,18 +254,31 @@ class Estimator:
             return targets
         return replace(targets, turns=self._orientation.turns(targets))
 
+    def _run_passes(self, left: Sites, rows: Integers, out: Estimates, searches: _Searches) -> None:
+        for number in range(1, len(self._passes) + 1):
+            self._fill(number, left, rows, out, searches)
+            if number == len(self._passes) or not (is_left := out.passes[rows] == 0).any():
+                break
+            left, rows = left[is_left], rows[is_left]
+
     def _fill(
-        self, number: int, search: _Pass, targets: Sites, at: Integers, out: Estimates
+        self, number: int, targets: Sites, at: Integers, out: Estimates, searches: _Searches
     ) -> None:
         """Run one pass on the targets, which are the rows `at` of `out`."""
-        near, status = search.find(targets)
+        search, key = self._passes[number - 1], (number, at.tobytes())
+        if key not in searches:
+            searches[key] = search.find(targets), {}
+        (near, status), solved = searches[key]
         if not (enough := status == system.SOLVED).all():
             out.status[at], at, targets = status, at[enough], targets[enough]
             near = Neighbors(*(field[enough] for field in near))
         if not len(at):
             return
         detailed, rows = bool(len(out.diagnostics)), None if search.everyone else near.rows
-        fit = search.interpolator.fit(targets, rows, detailed)
+        if isinstance(search.interpolator, SharingInterpolator):
+            fit = search.interpolator.fit_sharing(targets, rows, detailed, solved)
+        else:
+            fit = search.interpolator.fit(targets, rows, detailed)
         out.status[at] = fit.status
         good = slice(None) if fit.status.max() < system.FAILED else fit.status < system.FAILED
         done = at[good]
@@ -251,6 +289,8 @@ class Estimator:
         )
         out.variance[done] = np.broadcast_to(fit.variance, len(at))[good]
         out.nearest_value[done] = self._pool.values[near.rows[good, 0]]
+        if fit.further is not None and len(out.further):
+            out.further[: len(fit.further), done] = fit.further[:, good]
         if search.has_range and not search.search.bounded:
             out.distant[done] = near.nearest[good] > 1 + 1e-8
         if detailed:
@@ -271,11 +311,15 @@ class Estimator:
         )
         return np.array(np.broadcast_arrays(*figures), np.float64)
 
-    def weights(self, target: Sites, number: int) -> tuple[Rows, Floats]:
-        """The samples and weights with which pass `number` estimates one target."""
+    def weights(
+        self, target: Sites, number: int, method: Method | None = None
+    ) -> tuple[Rows, Floats]:
+        """The samples and weights with which pass `number` estimates one target, or another
+        `method` would."""
         search, target = self._passes[number - 1], self._oriented(target)
         rows = None if search.everyone else search.find(target)[0].rows
-        weights = search.interpolator.fit(target, rows, True).weights
+        interpolator = search.bind(method) if method else search.interpolator
+        weights = interpolator.fit(target, rows, True).weights
         assert weights is not None
         (used,) = every_row(self._pool, target) if rows is None else rows
         return used[used >= 0], weights[0, used >= 0]

@@ -1,7 +1,10 @@
 """What an estimator reads and what it returns."""
 
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from dataclasses import dataclass, fields, replace
-from typing import NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -43,9 +46,16 @@ class DomainSamples(Sites):
     reach: Floats | None = None
     """How far from a target each may lie, as across a soft boundary."""
 
+    def digest_without_values(self) -> bytes:
+        digest = hashlib.sha256()
+        for field in fields(self):
+            if field.name != "values" and (array := getattr(self, field.name)) is not None:
+                digest.update(field.name.encode() + array.tobytes())
+        return digest.digest()
+
 
 class Fit(NamedTuple):
-    """What a method makes of some targets. The last three may be left out unless asked for."""
+    """What a method makes of some targets. Its diagnostics may be left out unless asked for."""
 
     estimate: Floats
     variance: Floats | float
@@ -56,12 +66,29 @@ class Fit(NamedTuple):
     """Of the regression of the truth on the estimate."""
     efficiency: Floats | float = np.nan
     """The share of the target's own variance that the estimate accounts for."""
+    further: Floats | None = None
+    """(figures, targets) that only this method gives, such as probabilities."""
 
 
 class Interpolator(Protocol):
     def fit(self, targets: Sites, rows: Rows | None, detailed: bool) -> Fit:
         """From the samples `rows`, (targets, slots) padded with -1, or else from every sample
         outside the target's fold."""
+
+
+Solved = dict[Hashable, Any]
+"""The weights found so far for one set of targets and neighbors, by the problem that they solve."""
+
+
+class SharingInterpolator(ABC):
+    """One whose weights can serve other values at the same samples."""
+
+    @abstractmethod
+    def fit_sharing(self, targets: Sites, rows: Rows | None, detailed: bool, solved: Solved) -> Fit:
+        """As `fit`. It takes from `solved` the weights that are there, and adds those it finds."""
+
+    def fit(self, targets: Sites, rows: Rows | None, detailed: bool) -> Fit:
+        return self.fit_sharing(targets, rows, detailed, {})
 
 
 class Method(Protocol):

@@ -6,6 +6,7 @@ import numpy as np
 
 from orestat.core.estimation.kriging import Kriging
 from orestat.core.estimation.search import Search
+from orestat.core.estimation.weights import weighted_sum
 from orestat.core.geometry.grid import Grid
 from orestat.core.geometry.tiles import tile_blocks
 from orestat.core.variography.model import Variogram
@@ -18,3 +19,4 @@ def warm_up() -> None:
     for search in (None, nearest, replace(nearest, max_per_octant=1)):
         kriging = Kriging(xyz, np.ones(len(xyz)), variogram, search)
         kriging.estimate(xyz, tile_blocks(grid, 0, grid.blocks))
+    weighted_sum(np.ones(1, bool), np.zeros((1, 1), np.int32), np.ones((1, 1)), None)

@@ -15,11 +15,11 @@ import numpy as np
 from scipy.special import chdtri
 
 from orestat.core.arrays import Floats, Rows
-from orestat.core.estimation.kriging import weighted_sum
 from orestat.core.estimation.search import SampleIndex, Search
 from orestat.core.estimation.solver import solve
 from orestat.core.estimation.system import POINT, kriging_system
 from orestat.core.estimation.turned_solver import TurnedSolver
+from orestat.core.estimation.weights import weighted_sum
 from orestat.core.geometry.conventions import angles_of
 from orestat.core.geometry.ellipsoid import Ellipsoid, Triple, rotation
 from orestat.core.variography.fitting import Free, downward
