@@ -5,6 +5,7 @@ Scale 1 has the size of a published porphyry study: 324 holes and 8,424 composit
 along X. Columns: hole, x, y, z, cu (per cent) and ns (the Gaussian value behind cu).
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -31,10 +32,13 @@ def gaussian_field(xyz: np.ndarray, rng: np.random.Generator, waves: int = 400) 
     return np.sqrt(0.9) * structured + np.sqrt(0.1) * rng.normal(size=len(xyz))
 
 
-def write(path: Path, scale: int = 1) -> None:
+def write(path: Path, scale: int = 1, metals: Sequence[str] = ()) -> None:
+    """`metals` are further columns like cu, each from a field of its own."""
     rng = np.random.default_rng(69_069)
     hole, xyz = composites(scale, rng)
     score = gaussian_field(xyz, rng)
     rows = np.c_[hole, xyz, np.exp(0.7 * score - 0.9), score]
-    formats = ["DH%05d", "%.3f", "%.3f", "%.3f", "%.4f", "%.5f"]
-    np.savetxt(path, rows, fmt=formats, delimiter=",", header="hole,x,y,z,cu,ns", comments="")
+    rows = np.column_stack([rows, *(np.exp(0.7 * gaussian_field(xyz, rng) - 0.9) for _ in metals)])
+    formats = ["DH%05d", "%.3f", "%.3f", "%.3f", "%.4f", "%.5f", *["%.4f"] * len(metals)]
+    header = ",".join(["hole,x,y,z,cu,ns", *metals])
+    np.savetxt(path, rows, fmt=formats, delimiter=",", header=header, comments="")

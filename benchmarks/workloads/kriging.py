@@ -1,5 +1,6 @@
 """Ordinary kriging of the deposit's copper."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
 
@@ -17,8 +18,8 @@ VARIOGRAM = {
 }
 
 
-def estimation(service: Service, file: Path, scale: int = 1) -> Json:
-    deposit.write(file, scale)
+def estimation(service: Service, file: Path, scale: int = 1, metals: Sequence[str] = ()) -> Json:
+    deposit.write(file, scale, metals)
     return {
         "kind": "estimation",
         "dataset": service.upload(file=file)["id"],

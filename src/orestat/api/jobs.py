@@ -131,9 +131,12 @@ def explain_block(
     x: Annotated[float, _coordinate("An easting")],
     y: Annotated[float, _coordinate("A northing")],
     z: Annotated[float | None, _coordinate("An elevation (by default none, for 2-D)")] = None,
+    variable: Annotated[
+        str | None, Query(description="One of the job's `variables`. Default: the first.")
+    ] = None,
 ) -> Explanation:
     """For an estimation: the block at a place, and the samples and weights behind its estimate."""
-    return explain(backend, id, x, y, z)
+    return explain(backend, id, x, y, z, variable)
 
 
 @router.patch("/{id}", responses=problems(400, 404, 413))

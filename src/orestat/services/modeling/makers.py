@@ -15,10 +15,20 @@ def spec_behind(catalog: Catalog, model: Table, output: str) -> dict[str, Any]:
 
 
 def variables_apart(spec: dict[str, Any]) -> list[dict[str, Any]]:
-    """The stored spec of a simulation of several variables, once for each, with its `output`."""
-    if spec.get("kind") != "simulation" or not spec.get("variables"):
+    """The stored spec of a job of several variables, once for each, with its `output`."""
+    if not (spec.get("variables") and spec.get("by_variable")):
         return [spec]
     return [
-        spec | {"variable": name, "variables": None, "by_variable": {}, "output": own["output"]}
+        spec | {"variable": name, "variables": None, "by_variable": {}} | _own(spec, own)
         for name, own in spec["by_variable"].items()
     ]
+
+
+def _own(spec: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """An estimation keeps all of a variable's settings apart."""
+    if spec["kind"] != "estimation":
+        return {"output": own["output"]}
+    domains = spec["domains"] and spec["domains"] | {"overrides": own["overrides"]}
+    return {name: value for name, value in own.items() if name != "overrides"} | {
+        "domains": domains
+    }

@@ -3,7 +3,7 @@
 Any code calls `warn`, and whoever serves the request or runs the part is `collecting`.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import islice
@@ -64,6 +64,16 @@ def concerning(subject: str) -> Iterator[None]:
     with collecting() as notices:
         yield
     pass_on(n.model_copy(update={"detail": f"{subject}: {n.detail}"}) for n in notices)
+
+
+def pass_on_each(by_subject: Mapping[str, Sequence[Notice]]) -> None:
+    """Start each warning with its subject, such as a variable, unless all subjects have it."""
+    for position, (subject, notices) in enumerate(by_subject.items()):
+        for one in notices:
+            if not all(one in others for others in by_subject.values()):
+                pass_on([one.model_copy(update={"detail": f"{subject}: {one.detail}"})])
+            elif position == 0:
+                pass_on([one])
 
 
 def distinct(notices: Iterable[Notice]) -> list[Notice]:

@@ -20,10 +20,16 @@ const text = (value) => (isPlain(value) ? anyValue(value) : value.map(anyValue).
 /** The few numbers by which an estimate is first judged. */
 export function headline({ kind, result }) {
   if (kind !== "estimation") return null;
-  const { summary } = result;
+  const several = Object.entries(result.variables);
+  if (several.length === 0) return summaryCard(result.summary);
+  return several.map(([variable, summary]) => summaryCard(summary, variable));
+}
+
+function summaryCard(summary, variable = null) {
   const left = Object.values(summary.unestimated).reduce((a, b) => a + b, 0);
   const known = (value) => value !== null && number(value);
   const figures = facts([
+    ["Variable", variable],
     ["Estimated", `${number(summary.estimated)} of ${number(summary.estimated + left)}`],
     ["Mean estimate", known(summary.mean_estimate)],
     ["Nearest-neighbor mean", known(summary.nearest_neighbor_mean)],
@@ -39,7 +45,8 @@ export function headline({ kind, result }) {
   const biased =
     summary.samples.min >= 0 && summary.nearest_neighbor_mean > 0 && Math.abs(bias) > 0.1;
   const advice = biased && element("p.advice", caution);
-  return element("section.card.headline", { ariaLabel: "Summary" }, figures, advice);
+  const ariaLabel = variable ? `Summary of ${variable}` : "Summary";
+  return element("section.card.headline", { ariaLabel }, figures, advice);
 }
 
 export function resultCard({ result: { kind, block_model, dataset, ...found } }) {

@@ -11,7 +11,8 @@ export async function explain(jobs, place, signal) {
   let found = null;
   for (const job of jobs.filter(({ kind }) => kind === "estimation")) {
     if (!(await getOrNull(`v1/jobs/${job.id}`, signal))) break; // it was deleted
-    found = { job, ...(await get(`v1/jobs/${job.id}/explain`, place, signal)) };
+    const query = { ...place, variable: job.spec.variable };
+    found = { job, ...(await get(`v1/jobs/${job.id}/explain`, query, signal)) };
     if (found.block.reason !== "not_selected") break;
   }
   return found;

@@ -76,13 +76,13 @@ class Reestimate:
         split = (*record.discretization, 1)[: model.blocks.dimensions]
         estimators = Estimators(inputs, domains, model.blocks.discretize(split))
         return cls(
-            blocks=BlockEstimators(estimators, split, job.get("support") or "parent"),
+            blocks=BlockEstimators([estimators], split, job.get("support") or "parent"),
             clip_negative=bool(job.get("clip_negative")),
         )
 
     def grades(self, chunk: Chunk, keep_alive: KeepAlive) -> Floats:
         """Of the selected rows."""
-        found, _ = self.blocks.estimate(chunk, lambda _: keep_alive())
+        ((found, _),) = self.blocks.estimate(chunk, lambda _: keep_alive())
         return np.maximum(found.estimate, 0) if self.clip_negative else found.estimate
 
 

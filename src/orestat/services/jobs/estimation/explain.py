@@ -11,6 +11,7 @@ from orestat.core.estimation.sites import Sites
 from orestat.core.geometry.conventions import angles_of
 from orestat.services.data.catalog import Catalog
 from orestat.services.data.geometry import Span
+from orestat.services.data.names import match_name
 from orestat.services.errors import Conflict, Invalid, NotFound
 from orestat.services.jobs.estimation.job import Estimation, ResolvedEstimation
 from orestat.services.jobs.estimation.spec import EstimationSpec
@@ -69,6 +70,8 @@ class Explanation(Result):
     """The estimate is `constant` plus the sum of weight x value. With `logarithmic`, it is the
     exponential of `constant` plus the sum of weight x ln(value)."""
 
+    variable: str
+    """The variable that is explained."""
     block: ExplainedBlock
     """The block at the place asked for, or the nearest point of a dataset."""
     estimate: float | None
@@ -82,7 +85,9 @@ class Explanation(Result):
     """Whether the weights apply to logarithms."""
 
 
-def explain(backend: Backend, id: UUID, x: float, y: float, z: float | None) -> Explanation:
+def explain(
+    backend: Backend, id: UUID, x: float, y: float, z: float | None, variable: str | None = None
+) -> Explanation:
     catalog = Catalog(backend.database)
     job = catalog.job(id, "")
     if job.kind != "estimation":
@@ -91,9 +96,9 @@ def explain(backend: Backend, id: UUID, x: float, y: float, z: float | None) -> 
         raise Conflict(f"This job's status is {job.status}. Ask once it has succeeded.")
     try:
         with silenced():
-            spec = EstimationSpec.model_validate(job.spec)
+            spec = _of_variable(EstimationSpec.model_validate(job.spec), variable)
             resolved = Estimation(catalog, backend.settings).resolve(spec)
-        memory.claim(resolved.estimators.memory())
+        memory.claim(resolved.variables[0].estimators.memory())
         target = resolved.writer.target
         if z is None and not target.is_2d:
             raise Invalid("The job is 3-D. Give the elevation too.", "z")
@@ -106,9 +111,14 @@ def explain(backend: Backend, id: UUID, x: float, y: float, z: float | None) -> 
         ) from None
 
 
+def _of_variable(spec: EstimationSpec, variable: str | None) -> EstimationSpec:
+    alone = {filled(one.variable): one for one in spec.each_alone()}
+    return alone[match_name(variable or next(iter(alone)), alone, "variable")]
+
+
 def _explain(job: ResolvedEstimation, row: int) -> Explanation:
     span = Span(row, row + 1)
-    ((estimators, chunk, _, _),) = job.blocks.groups(job.writer.target.chunk(span))
+    (((estimators,), chunk, _, _),) = job.blocks.groups(job.writer.target.chunk(span))
     found, (code,) = estimators.estimate(chunk)
     domain = list(estimators.domains)[code] if code >= 0 else None
     logarithmic = domain is not None and domain.method.is_logarithmic
@@ -140,6 +150,7 @@ def _explain(job: ResolvedEstimation, row: int) -> Explanation:
         ),
     }
     return Explanation(
+        variable=job.variables[0].name,
         block=ExplainedBlock.model_validate(block),
         estimate=estimate,
         samples=samples,

@@ -1,20 +1,20 @@
-"""The steps of an `estimation` job. One part declusters the samples, and the others estimate."""
+"""The steps of an `estimation` job. A part declusters each variable, and the others estimate."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from itertools import chain
+from typing import Literal
 
 import numpy as np
 
-from orestat.core.estimation.estimator import DIAGNOSTICS
-from orestat.core.estimation.system import FAILED
 from orestat.core.progress import ReportProgress
-from orestat.core.series import NO_LABEL
 from orestat.services.data.geometry import Span
-from orestat.services.data.siblings import RUN
+from orestat.services.data.siblings import RUN, run_length
 from orestat.services.data.writer import ColumnWriter
-from orestat.services.errors import Invalid
+from orestat.services.errors import Invalid, quoted
+from orestat.services.jobs.estimation.outputs import column_values, new_columns
 from orestat.services.jobs.estimation.result import EstimationResult
 from orestat.services.jobs.estimation.spec import EstimationSpec
 from orestat.services.jobs.estimation.summary import (
@@ -26,6 +26,13 @@ from orestat.services.jobs.estimation.summary import (
     summarize,
 )
 from orestat.services.jobs.estimation.swaths import Swaths
+from orestat.services.jobs.estimation.variables import (
+    check_matrices,
+    check_variables,
+    efforts,
+    for_each_variable,
+    warn_of_shared_settings,
+)
 from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan, of_type
 from orestat.services.modeling.collars import with_collars
 from orestat.services.modeling.division import divide
@@ -35,21 +42,34 @@ from orestat.services.modeling.estimation.check import (
     fit_estimation,
 )
 from orestat.services.modeling.estimation.cost import estimation_seconds
-from orestat.services.modeling.estimation.estimators import REASONS, Estimators, estimation_domains
+from orestat.services.modeling.estimation.estimators import Estimators, estimation_domains
 from orestat.services.modeling.estimation.flags import flag_estimates
-from orestat.services.modeling.estimation.settings import EstimationRecord, EstimationSettings
 from orestat.services.modeling.estimation.subblocks import BlockEstimators
 from orestat.services.modeling.inputs import Inputs, load_inputs
 from orestat.services.runtime.costs import expect
+from orestat.services.runtime.notices import collecting, pass_on_each
 from orestat.services.runtime.store.columns import NewColumn
-from orestat.services.runtime.store.meanings import Meaning, Role, Support
 from orestat.services.specs.base import filled
+
+_FEW_COLUMNS = 11
+"""A part with more holds fewer rows than a chunk, so that its memory does not grow with them."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Variable:
+    name: str
+    estimators: Estimators
+    columns: list[NewColumn]
+    effort: float
+    """The share of its work that no earlier variable does for it."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class ResolvedEstimation:
     name: str
-    estimators: Estimators
+    variables: list[Variable]
+    is_several: bool
+    """Whether the spec has `variables`."""
     split: tuple[int, ...]
     support: Literal["parent", "subblock"] | None
     writer: ColumnWriter
@@ -59,126 +79,155 @@ class ResolvedEstimation:
 
     @property
     def blocks(self) -> BlockEstimators:
-        return BlockEstimators(self.estimators, self.split, self.support)
+        return BlockEstimators([one.estimators for one in self.variables], self.split, self.support)
 
 
 @dataclass(frozen=True, slots=True)
 class Decluster:
-    pass
+    variable: int = 0
 
 
-class Estimation(
-    JobKind[EstimationSpec, ResolvedEstimation, Decluster | Span, DeclusteredMeans | ChunkTally]
-):
+@dataclass(frozen=True, slots=True)
+class ChunkTallies:
+    variables: list[ChunkTally]
+
+
+Tally = DeclusteredMeans | ChunkTallies
+
+
+class Estimation(JobKind[EstimationSpec, ResolvedEstimation, Decluster | Span, Tally]):
     result_type = EstimationResult
 
     def _inputs(self, spec: EstimationSpec) -> Inputs:
         return load_inputs(self.catalog, self.settings, spec, spec.target, unfold=spec.unfold)
 
     def check(self, spec: EstimationSpec) -> EstimationSpec:
-        inputs = self._inputs(spec)
-        spec = check_estimation(inputs.named_in(spec), inputs)
-        dimensions = inputs.target.table.geometry.dimensions
-        split = estimation_split(spec.discretization, dimensions, spec, inputs)
-        spec = spec.replace(output=spec.output or spec.variable, discretization=split)
-        if spec.support and not dimensions:
-            raise Invalid("A dataset's points have no size. Remove it, or use a grid.", "support")
-        if inputs.target.table.subblocks:
-            spec = spec.replace(support=spec.support or "parent")
-        _writer(spec, inputs).check(spec.overwrite)
-        targets = inputs.target.rough_count()
-        expect(seconds=estimation_seconds(spec, inputs, targets, math.prod(split)))
+        given = check_variables(spec, self.catalog.dataset(spec.dataset))
+        inputs = for_each_variable(given, lambda _, one: self._inputs(one))
+        alone = for_each_variable(
+            given, lambda n, one: check_estimation(inputs[n].named_in(one), inputs[n])
+        )
+        warn_of_shared_settings(given, inputs)
+        check_matrices(alone, inputs)
+        spec = given.with_each([one.replace(output=one.output or one.variable) for one in alone])
+        spec = _with_support(spec, inputs[0])
+        columns = for_each_variable(spec, lambda n, one: new_columns(one, inputs[n]))
+        _writer(columns, inputs[0]).check(spec.overwrite)
+        targets, points = inputs[0].target.rough_count(), math.prod(filled(spec.discretization))
+        for one, own, effort in zip(alone, inputs, efforts(alone, inputs), strict=True):
+            expect(seconds=effort * estimation_seconds(one, own, targets, points))
         return spec
 
     def complete(self, spec: EstimationSpec, report_progress: ReportProgress) -> EstimationSpec:
-        return (
-            fit_estimation(spec, self._inputs(spec), report_progress) if spec.is_automatic else spec
-        )
+        def fitted(_: int, one: EstimationSpec) -> EstimationSpec:
+            if not one.is_automatic:
+                return one
+            return fit_estimation(one, self._inputs(one), report_progress)
+
+        return spec.with_each(for_each_variable(spec, fitted))
 
     def resolve(self, spec: EstimationSpec) -> ResolvedEstimation:
-        inputs = self._inputs(spec)
-        support = inputs.target.table.geometry.discretize(filled(spec.discretization))
+        alone = spec.each_alone()
+        inputs = list(map(self._inputs, alone))
+        target, split = inputs[0].target, filled(spec.discretization)
+        support = target.table.geometry.discretize(split)
+        variables = [
+            Variable(
+                name=filled(one.variable),
+                estimators=Estimators(own, estimation_domains(one, own), support),
+                columns=new_columns(one, own),
+                effort=effort,
+            )
+            for one, own, effort in zip(alone, inputs, efforts(alone, inputs), strict=True)
+        ]
         return ResolvedEstimation(
-            name=spec.name or f"{spec.output} estimate",
-            estimators=Estimators(inputs, estimation_domains(spec, inputs), support),
-            split=tuple(filled(spec.discretization)),
+            name=spec.name or f"{', '.join(filled(one.output) for one in alone)} estimate",
+            variables=variables,
+            is_several=bool(spec.variables),
+            split=tuple(split),
             support=spec.support,
-            writer=_writer(spec, inputs),
-            swaths=Swaths(inputs.target),
+            writer=_writer([one.columns for one in variables], inputs[0]),
+            swaths=Swaths(target),
             diagnostics=spec.diagnostics,
             clip_negative=spec.clip_negative,
         )
 
     def plan(self, job: ResolvedEstimation) -> Plan[Decluster | Span]:
-        seconds = job.estimators.seconds_per_target() * (2 if job.diagnostics else 1)
+        seconds = sum(one.effort * one.estimators.seconds_per_target() for one in job.variables)
         table = job.writer.target.table
-        spans = divide(table.rows, seconds)
-        if table.subblocks:  # whose places take more memory
+        spans = divide(table.rows, seconds * (2 if job.diagnostics else 1))
+        further = sum(one.estimators.further_figures for one in job.variables)
+        if (width := len(job.writer.names) + further) > _FEW_COLUMNS:
+            spans = [run for span in spans for run in span.runs(run_length(width))]
+        elif table.subblocks:  # whose places take more memory
             spans = [run for span in spans for run in span.runs(2 * RUN)]
-        return Plan([Decluster(), *spans], job.writer.columns.values())
+        declusterings = map(Decluster, range(len(job.variables)))
+        return Plan([*declusterings, *spans], job.writer.columns.values())
 
     def run_part(
         self, job: ResolvedEstimation, part: Decluster | Span, report_progress: ReportProgress
-    ) -> Output[DeclusteredMeans | ChunkTally]:
-        domains = job.estimators.domains
+    ) -> Output[Tally]:
         if isinstance(part, Decluster):
+            domains = job.variables[part.variable].estimators.domains
             return Output(decluster(sample_groups(domains), report_progress))
-        chunk = job.writer.target.chunk(part)
-        found, codes = job.blocks.estimate(chunk, report_progress, detailed=job.diagnostics)
-        estimate = np.maximum(found.estimate, 0) if job.clip_negative else found.estimate
-        values = [estimate, found.variance, found.samples, found.passes, *found.diagnostics]
-        if job.diagnostics:
-            values.append(np.maximum(found.status.astype(np.int32) - FAILED, NO_LABEL))
-        tally = ChunkTally(
-            domains=sum_domains(found, estimate, codes, len(domains), chunk.shares),
-            flagged=flag_estimates(chunk, found, domains),
-            swaths=job.swaths.tally(chunk, estimate, found.nearest_value),
-        )
-        columns = dict(zip(job.writer.names, values, strict=True))
-        return Output(tally, job.writer.write(part.start, columns), part.start)
+        chunk, tallies, values = job.writer.target.chunk(part), [], []
+        estimates = job.blocks.estimate(chunk, report_progress, detailed=job.diagnostics)
+        for variable, (found, codes) in zip(job.variables, estimates, strict=True):
+            domains = variable.estimators.domains
+            estimate = np.maximum(found.estimate, 0) if job.clip_negative else found.estimate
+            values += column_values(found, estimate)
+            tally = ChunkTally(
+                domains=sum_domains(found, estimate, codes, len(domains), chunk.shares),
+                flagged=flag_estimates(chunk, found, domains),
+                swaths=job.swaths.tally(chunk, estimate, found.nearest_value),
+            )
+            tallies.append(tally)
+        columns = job.writer.write(part.start, dict(zip(job.writer.names, values, strict=True)))
+        return Output(ChunkTallies(tallies), columns, part.start)
 
-    def finish(
-        self, job: ResolvedEstimation, tallies: Sequence[DeclusteredMeans | ChunkTally]
-    ) -> Outcome:
-        (declustered,), chunks = of_type(DeclusteredMeans, tallies), of_type(ChunkTally, tallies)
-        summary = summarize(
-            chunks, declustered, job.estimators, job.swaths, clipped=job.clip_negative
+    def finish(self, job: ResolvedEstimation, tallies: Sequence[Tally]) -> Outcome:
+        declustered, chunks = of_type(DeclusteredMeans, tallies), of_type(ChunkTallies, tallies)
+        summaries, notices = {}, {}
+        for n, one in enumerate(job.variables):
+            own = [chunk.variables[n] for chunk in chunks]
+            with collecting() as notices[one.name]:
+                summaries[one.name] = summarize(
+                    own, declustered[n], one.estimators, job.swaths, clipped=job.clip_negative
+                )
+        pass_on_each(notices)
+        first, table = job.variables[0], job.writer.new_table(job.name)
+        grade, *others = (one.columns[0].name for one in job.variables)
+        table = with_collars(table, grade, first.estimators.inputs.samples.table)
+        for other in others:
+            table = table.with_settings(other, table.settings.get(grade, {}))
+        result = EstimationResult(
+            summary=summaries[first.name],
+            variables=summaries if job.is_several else {},
+            **table.reference,
         )
-        table = job.writer.new_table(job.name)
-        table = with_collars(table, job.writer.names[0], job.estimators.inputs.samples.table)
-        return Outcome(EstimationResult(summary=summary, **table.reference), table)
+        return Outcome(result, table)
 
     def memory(self, job: ResolvedEstimation) -> int:
-        return job.estimators.memory()
+        return sum(one.estimators.memory() for one in job.variables)
 
 
-def _writer(spec: EstimationSpec, inputs: Inputs) -> ColumnWriter:
-    split = filled(spec.discretization)
-    support: Support = "block" if math.prod(split) > 1 else "point"
-    record = EstimationRecord.model_construct(
-        **{name: getattr(spec, name) for name in EstimationSettings.model_fields},
-        dataset=spec.dataset,
-        variable=spec.variable,
-        where=spec.where,
-        discretization=split[:2] if inputs.samples.table.is_2d else split,
-        replaced=spec.target.where if spec.overwrite else {},
-        unfold=spec.unfold,
-    ).as_settings()
+def _with_support(spec: EstimationSpec, inputs: Inputs) -> EstimationSpec:
+    """All variables describe the same volumes."""
+    table = inputs.target.table
+    dimensions = table.geometry.dimensions
+    split = estimation_split(spec.discretization, dimensions, spec, inputs)
+    if spec.support and not dimensions:
+        raise Invalid("A dataset's points have no size. Remove it, or use a grid.", "support")
+    support = spec.support or ("parent" if table.subblocks else None)
+    return spec.replace(discretization=split, support=support)
 
-    def column(suffix: str, role: Role = "diagnostic", **more: Any) -> NewColumn:
-        return NewColumn(f"{spec.output}_{suffix}", Meaning(spec.variable, role, support), **more)
 
-    columns = [
-        column("estimate", "estimate", settings=record),
-        column("variance", "variance", settings=record),
-        column("samples", dtype=np.int32),
-        column("pass", dtype=np.uint8),
-    ]
-    if spec.diagnostics:
-        columns += [
-            *map(column, DIAGNOSTICS),
-            column("reason", dtype=np.int32, labels=list(REASONS)),
-        ]
+def _writer(by_variable: Sequence[list[NewColumn]], inputs: Inputs) -> ColumnWriter:
+    columns = list(chain(*by_variable))
+    ((name, count),) = Counter(column.name for column in columns).most_common(1)
+    if count > 1:
+        detail = f"Two variables would both make {quoted(name)}. Give one another output."
+        raise Invalid(detail, "by_variable")
     return ColumnWriter(inputs.target, columns)
 
 

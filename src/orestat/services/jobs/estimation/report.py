@@ -1,6 +1,9 @@
 """The report of an estimation."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from orestat.services.data.names import AXES
 from orestat.services.jobs.estimation.result import EstimationResult
@@ -9,21 +12,32 @@ from orestat.services.jobs.estimation.summary import notable_bias
 from orestat.services.reporting.figures import maps
 from orestat.services.reporting.figures.distributions import cumulative, histograms, some_values
 from orestat.services.reporting.figures.marks import Chart, Line, Plot
-from orestat.services.reporting.figures.words import number, percent, plain, series
-from orestat.services.reporting.kind import Report, Sheet, figure
+from orestat.services.reporting.figures.words import caption, number, percent, plain, series
+from orestat.services.reporting.kind import Figure, Report, Sheet, figure
 from orestat.services.runtime.notices import counted
+from orestat.services.specs.base import filled
 
 _TOLERABLE_BIAS = 0.05
+_OF_LATER_VARIABLES = ("plan", "swaths", "histogram")
+"""The figures that every variable gets. The first has them all."""
 
 
-class EstimationReport(Report[EstimationSpec, EstimationResult]):
-    title, importance = "Estimation", 4
+class VariableReport(Report[EstimationSpec, EstimationResult]):
+    """Of a job with one variable."""
+
+    @property
+    def _variable(self) -> str:
+        return filled(self.spec.variable)
+
+    @property
+    def _for_which(self) -> str:
+        return f" for {self._variable}" if self.result.variables else ""
 
     def findings(self) -> Iterator[str]:
         found, noun = self.result.summary, "block" if self.result.block_model else "point"
         method = series(dict.fromkeys(plain(method.type) for method in self.spec.methods))
         if found.mean_estimate is None:
-            yield f"No {noun} was estimated."
+            yield f"No {noun} was estimated{self._for_which}."
         else:
             yield (
                 f"{self.spec.variable} averages {number(found.mean_estimate)} over"
@@ -98,7 +112,8 @@ class EstimationReport(Report[EstimationSpec, EstimationResult]):
             ],
         )
         if len(whole.passes) > 1:
-            yield Sheet("Search passes", ("Pass", "Estimated"), list(whole.passes.items()))
+            title = f"Search passes{self._for_which}"
+            yield Sheet(title, ("Pass", "Estimated"), list(whole.passes.items()))
 
     @property
     def _estimate(self) -> str:
@@ -137,7 +152,44 @@ class EstimationReport(Report[EstimationSpec, EstimationResult]):
     def histogram(self) -> Chart:
         named = {"Estimates": some_values(self.made, self._estimate)}
         named |= {"Samples": self.samples.values} if self.samples else {}
-        return Chart([draw(self.spec.variable, named) for draw in (histograms, cumulative)])
+        return Chart([draw(self._variable, named) for draw in (histograms, cumulative)])
+
+
+class EstimationReport(Report[EstimationSpec, EstimationResult]):
+    title, importance = "Estimation", 4
+
+    def _each(self) -> list[VariableReport]:
+        summaries = list(self.result.variables.values()) or [self.result.summary]
+        results = [self.result.model_copy(update={"summary": one}) for one in summaries]
+        pairs = zip(self.spec.each_alone(), results, strict=True)
+        return [VariableReport(*pair, self.catalog, self.settings) for pair in pairs]
+
+    def findings(self) -> Iterator[str]:
+        told = {one.spec.variable: list(one.findings()) for one in self._each()}
+        yield from (own[0] for own in told.values())
+        for variable, own in told.items():
+            yield from (f"{variable}: {line}" if len(told) > 1 else line for line in own[1:])
+
+    def sheets(self) -> Iterator[Sheet]:
+        for one in self._each():
+            yield from one.sheets()
+
+    def figures(self) -> dict[str, Figure]:
+        """Those of the second variable are `plan_2` and so on."""
+        each, figures = self._each(), {}
+        for position, one in enumerate(each, 1):
+            subject = f"{caption(filled(one.spec.variable))}: " * (len(each) > 1)
+            for name, own in one.figures().items():
+                bound = replace(own, caption=subject + own.caption, make=partial(_draw, own, one))
+                if position == 1:
+                    figures[name] = bound
+                elif name in _OF_LATER_VARIABLES:
+                    figures[f"{name}_{position}"] = bound
+        return figures
+
+
+def _draw(figure: Figure, report: VariableReport, _: Any) -> Chart | Plot:
+    return figure.make(report)
 
 
 REPORT = EstimationReport

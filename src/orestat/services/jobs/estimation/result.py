@@ -94,4 +94,7 @@ class EstimationResult(Result):
     dataset: UUID | None = None
     """The id of the dataset made, if the target was a dataset."""
     summary: Summary
-    """How much was estimated, and how it compares with the samples."""
+    """How much was estimated, and how it compares with the samples. With `variables`, it is of the
+    first."""
+    variables: dict[str, Summary] = {}
+    """The same summary for each of `variables`."""

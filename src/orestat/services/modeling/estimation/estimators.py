@@ -1,5 +1,6 @@
 """An estimator for each domain, and the targets that each serves."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -14,9 +15,10 @@ from orestat.core.estimation.estimator import (
     uses_every_sample,
 )
 from orestat.core.estimation.sites import DomainSamples, Orientation, Sites
+from orestat.core.estimation.together import Task, run_together
 from orestat.core.geometry.ellipsoid import Ellipsoid
 from orestat.core.orientation.local import leading_ellipsoid
-from orestat.core.progress import ReportProgress, ignore_progress, stage
+from orestat.core.progress import ReportProgress, ignore_progress
 from orestat.services.data.selection import Chunk
 from orestat.services.modeling.domains import NO_DOMAIN, Domain, PerDomain, divide_samples
 from orestat.services.modeling.estimation.method import MethodSpec
@@ -152,10 +154,16 @@ class Estimators:
         )
 
     def memory(self) -> int:
+        indexed = sum(len(d.pool) * len(build_passes(d.search)) for d in self.domains)
+        return 200 * indexed + self.matrix_bytes()
+
+    def matrix_bytes(self) -> int:
+        """Of the searches that use every sample."""
         return sum(
-            200 * (n := len(d.pool)) + 8 * n * n * uses_every_sample(one, n, turned=bool(d.leader))
+            8 * len(d.pool) ** 2 * d.method.variogram_count
             for d in self.domains
             for one in build_passes(d.search)
+            if uses_every_sample(one, len(d.pool), turned=bool(d.leader))
         )
 
     def sites(self, domain: EstimationDomain, chunk: Chunk, xyz: Floats) -> Sites:
@@ -173,23 +181,51 @@ class Estimators:
         detailed: bool = False,
     ) -> tuple[Estimates, Integers]:
         """The estimates of a chunk's selected rows, and the code of each row's domain."""
-        out, codes = Estimates.blank(len(chunk), detailed=detailed), self.domains.codes(chunk)
-        xyz, order = self.inputs.locate(chunk), chunk.order
+        return estimate_together([self], chunk, report_progress, detailed=detailed)[0]
+
+    @property
+    def further_figures(self) -> int:
+        return max(domain.method.further_figures for domain in self.domains)
+
+    def blank(self, targets: int, *, detailed: bool) -> Estimates:
+        return Estimates.blank(targets, detailed=detailed, further=self.further_figures)
+
+    def tasks(self, chunk: Chunk, xyz: Floats, codes: Integers, out: Estimates) -> list[Task]:
+        """One for each domain with rows to estimate. Other rows get their reason in `out`."""
+        order, tasks = chunk.order, []
         if self.inputs.heights:
             is_off = np.isnan(xyz[:, 2])
             out.status[is_off] = REASONS["off_surface"]
             order = order[~is_off[order]]
         out.status[codes == NO_DOMAIN] = REASONS["no_domain"]
         out.status[~chunk.selected] = REASONS["not_selected"]
-        done, threads = 0, self.inputs.settings.threads
         for code, (domain, estimator) in enumerate(zip(self.domains, self.estimators, strict=True)):
             rows = order[codes[order] == code] if self.domains.target_column else order
             if len(rows):
-                report = stage(report_progress, done / len(order), len(rows) / len(order))
                 sites = self.sites(domain, chunk, xyz)
                 if sites.angles is not None:
                     is_lost = np.isnan(sites.angles[rows]).any(axis=1)
                     out.status[rows[is_lost]], rows = REASONS["no_orientation"], rows[~is_lost]
-                estimator.estimate(sites, rows, out=out, threads=threads, report_progress=report)
-            done += len(rows)
-        return out, codes
+                drift = domain.method.drift_columns(chunk.table, "target has", "method")
+                turning = domain.orientation and domain.orientation.spec.model_dump_json()
+                setting = domain.name, tuple(drift), turning, domain.leader
+                tasks.append(Task(estimator, sites, rows, out, setting))
+        return tasks
+
+
+def estimate_together(
+    variables: Sequence[Estimators],
+    chunk: Chunk,
+    report_progress: ReportProgress,
+    *,
+    detailed: bool,
+) -> list[tuple[Estimates, Integers]]:
+    """As `Estimators.estimate`, for variables with one target, support and column of domains."""
+    inputs = variables[0].inputs
+    xyz, found, tasks = inputs.locate(chunk), [], []
+    for one in variables:
+        out, codes = one.blank(len(chunk), detailed=detailed), one.domains.codes(chunk)
+        tasks += one.tasks(chunk, xyz, codes, out)
+        found.append((out, codes))
+    run_together(tasks, inputs.settings.threads, report_progress)
+    return found

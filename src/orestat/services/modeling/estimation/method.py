@@ -81,6 +81,16 @@ class MethodSpec(Spec):
         return False
 
     @property
+    def variogram_count(self) -> int:
+        """How many systems it solves at each target, at most."""
+        return 1
+
+    @property
+    def further_figures(self) -> int:
+        """How many it gives for each target, besides those of every method."""
+        return 0
+
+    @property
     def kriging_type(self) -> KrigingType | None:
         """If its variance is that of kriging the grade."""
         return None

@@ -1,7 +1,7 @@
 """Estimating a sub-blocked model: by parent block and domain, or each sub-block for itself."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Literal, NamedTuple
@@ -15,7 +15,7 @@ from orestat.core.progress import ReportProgress, ignore_progress, stage
 from orestat.core.series import Series
 from orestat.services.data.selection import Chunk
 from orestat.services.data.subblocks import SubBlocks
-from orestat.services.modeling.estimation.estimators import Estimators
+from orestat.services.modeling.estimation.estimators import Estimators, estimate_together
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class ChosenRows(Chunk):
 class Group(NamedTuple):
     """Targets of one size, and the rows of a chunk that get their estimates."""
 
-    estimators: Estimators
+    variables: Sequence[Estimators]
     targets: Chunk
     rows: Integers
     which: Integers
@@ -55,9 +55,9 @@ class Group(NamedTuple):
 
 @dataclass(frozen=True)
 class BlockEstimators:
-    """For a target of any geometry. Only sub-blocks need more than `estimators` does itself."""
+    """For a target of any geometry. Only sub-blocks need more than `Estimators` do themselves."""
 
-    estimators: Estimators
+    variables: Sequence[Estimators]
     split: tuple[int, ...]
     support: Literal["parent", "subblock"] | None
 
@@ -67,34 +67,36 @@ class BlockEstimators:
         report_progress: ReportProgress = ignore_progress,
         *,
         detailed: bool = False,
-    ) -> tuple[Estimates, Integers]:
-        """The estimates of a chunk's selected rows, and the code of each row's domain."""
+    ) -> list[tuple[Estimates, Integers]]:
+        """For each variable: the estimates of a chunk's selected rows, and each row's domain."""
         if not chunk.table.subblocks:
-            return self.estimators.estimate(chunk, report_progress, detailed=detailed)
-        found, codes = (
-            Estimates.blank(len(chunk), detailed=detailed),
-            np.empty(len(chunk), np.int64),
-        )
+            return estimate_together(self.variables, chunk, report_progress, detailed=detailed)
+        whole = [
+            (one.blank(len(chunk), detailed=detailed), np.empty(len(chunk), np.int64))
+            for one in self.variables
+        ]
         done = 0
-        for estimators, targets, rows, which in self.groups(chunk):
+        for variables, targets, rows, which in self.groups(chunk):
             report = stage(report_progress, done / len(chunk), len(rows) / len(chunk))
-            own, own_codes = estimators.estimate(targets, report, detailed=detailed)
-            codes[rows] = own_codes[which]
-            for name in Estimates._fields:
-                getattr(found, name)[..., rows] = getattr(own, name)[..., which]
+            of_group = estimate_together(variables, targets, report, detailed=detailed)
+            for (found, codes), (own, own_codes) in zip(whole, of_group, strict=True):
+                codes[rows] = own_codes[which]
+                for name in Estimates._fields:
+                    getattr(found, name)[..., rows] = getattr(own, name)[..., which]
             done += len(rows)
-        return found, codes
+        return whole
 
     def groups(self, chunk: Chunk) -> Iterator[Group]:
         every_row, blocks = np.arange(len(chunk)), chunk.table.geometry
         if not isinstance(blocks, SubBlocks):
-            yield Group(self.estimators, chunk, every_row, every_row)
+            yield Group(self.variables, chunk, every_row, every_row)
         elif self.support == "parent":
-            parents, domains = blocks.parents(chunk.span), self.estimators.domains.codes(chunk)
-            first, which = distinct_rows(np.column_stack([chunk.selected, domains, parents]))
+            parents = blocks.parents(chunk.span)
+            domains = [one.domains.codes(chunk) for one in self.variables]
+            first, which = distinct_rows(np.column_stack([chunk.selected, *domains, parents]))
             centers = blocks.grid.middles(parents[first])
             targets = ChosenRows.of(chunk, first, centers * [1, 1, not chunk.is_2d], chunk.read)
-            yield Group(self.estimators, targets, every_row, which)
+            yield Group(self.variables, targets, every_row, which)
         else:
             yield from self._by_size(chunk, blocks)
 
@@ -107,4 +109,5 @@ class BlockEstimators:
         for size, rows in zip(sizes[first], by_size, strict=True):
             support = replace(blocks.grid, size=tuple(size)).discretize(self.split)
             targets = ChosenRows.of(chunk, rows, chunk.xyz[rows], read)
-            yield Group(self.estimators.with_support(support), targets, rows, np.arange(len(rows)))
+            variables = [one.with_support(support) for one in self.variables]
+            yield Group(variables, targets, rows, np.arange(len(rows)))
