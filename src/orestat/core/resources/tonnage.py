@@ -1,5 +1,7 @@
 """Volume, tonnes and metal at or above each of some cutoffs."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from orestat.core.arrays import Floats, Integers
@@ -35,6 +37,23 @@ def above_cutoffs(
     sums = np.empty_like(bands)
     sums[:, order[::-1]] = np.cumsum(bands[:, ::-1], axis=1)
     return sums
+
+
+def shares_above_cutoffs(
+    recovered: Iterable[tuple[Floats, Floats]], amounts: Floats, groups: Integers, count: int
+) -> Floats:
+    """Likewise, where only a share of a block is ore. For each cutoff, `recovered` has the (n,)
+    shares, and the (metals, n) grades of that ore times its share."""
+    rows = groups >= 0
+    groups, amounts = groups[rows], amounts[:, rows]
+    sums = [
+        [
+            np.bincount(groups, weights, count)
+            for weights in (*amounts * share[rows], *amounts[TONNES] * metals[:, rows])
+        ]
+        for share, metals in recovered
+    ]
+    return np.array(sums, np.float64).transpose(2, 0, 1)
 
 
 @kernel

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable
 
+import numpy as np
+
 from orestat.core.series import Series
 from orestat.services.errors import Invalid, Path, listed, quoted, suggest
 from orestat.services.runtime.store.meanings import Meaning, Role, Support
@@ -45,6 +47,11 @@ def check_lengths(names: Iterable[str], field: str) -> None:
             " it is made of.",
             field,
         )
+
+
+def number_in_name(number: float) -> str:
+    """Such as 300 or 0.25."""
+    return np.format_float_positional(number + 0.0, trim="-")
 
 
 def free_name(name: str, taken: set[str]) -> str:

@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike
 from orestat.services.data.formulas import formula_of, warn_of_formula
 from orestat.services.data.names import LONGEST_NAME
 from orestat.services.data.selection import Selection
+from orestat.services.data.shares import share_names
 from orestat.services.data.table import Table
 from orestat.services.data.writer import ColumnWriter
 from orestat.services.errors import Invalid, listed, quoted, within
@@ -57,6 +58,7 @@ def define(spec: CalculationSpec, target: Selection, settings: Settings) -> list
         scope.add(_as_input(definition), {new.name: new.meaning for new in definition.columns})
         definitions.append(definition)
     _warn_of_summaries(definitions, target.table, taken)
+    _warn_of_shares(definitions, target.table)
     return definitions
 
 
@@ -154,6 +156,19 @@ def _as_input(definition: Definition) -> Input:
         is_quantity=term.is_quantity,
         is_code=first.meaning.role == "code",
     )
+
+
+def _warn_of_shares(definitions: list[Definition], table: Table) -> None:
+    means = {name: name for name in share_names(table)}
+    for definition in definitions:
+        read = [means[name] for name in definition.formula.inputs if name in means]
+        if read and definition.columns[0].meaning.role != "code":
+            means[definition.name] = read[0]
+            detail = (
+                f"This comes of {quoted(read[0])}, the mean of each block, and has none of its"
+                " shares above cutoffs. As a grade, it counts each block whole."
+            )
+            warn("shares_ignored", f"{definition.name}: {detail}")
 
 
 def _warn_of_summaries(definitions: list[Definition], table: Table, made: set[str]) -> None:

@@ -97,6 +97,12 @@ def _warn_of_grades(before: Side, after: Side) -> None:
     if old.casefold() != new.casefold():
         detail = f"Took the grades of {quoted(old)} and of {quoted(new)} to be of the same metal."
         warn("variables_differ", detail)
+    if bool(before.contents.shares) != bool(after.contents.shares):
+        detail = (
+            "One statement counts shares of its blocks, and the other whole blocks. That change in"
+            " selectivity is in the step of grade."
+        )
+        warn("selectivity_differs", detail)
     if sorted(before.contents.equivalents.values()) != sorted(after.contents.equivalents.values()):
         detail = (
             "The statements have other byproducts or prices, so their equivalent grades differ for"

@@ -10,6 +10,7 @@ import numpy as np
 from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.progress import KeepAlive
 from orestat.core.resources.categories import CATEGORIES, INDICATED, INFERRED, UNCLASSIFIED
+from orestat.core.resources.shares import Shares
 from orestat.core.series import Series
 from orestat.services.data.catalog import Catalog
 from orestat.services.data.geometry import Span
@@ -34,7 +35,7 @@ class Factors(NamedTuple):
     """For each unit of size, the rock that is selected and has a grade."""
     density: Floats
     ore: Floats
-    """(2, rows): the share of realizations at or above the cutoff, and their grade x that share."""
+    """(2, rows): the share of the row or of its realizations that is ore, and its grade x that."""
     category: Floats
     """(classes, rows): 1 if the row is in the class."""
     constraint: Floats
@@ -73,6 +74,8 @@ class Side:
     def of(cls, copy: CopiedStatement, categories: Categories, catalog: Catalog) -> Self:
         economics = copy.economics.build(copy.unit) if copy.economics else None
         contents = BlockContents.of(copy, catalog, economics)
+        if copy.shares:
+            contents = contents.by_shares()
         model = contents.blocks.table
         return cls(
             contents=contents,
@@ -108,6 +111,13 @@ class Side:
                 sums[1] += np.where(is_ore, grades, 0)
         return ore * self._meets(chunk, "grade") / self.contents.realizations, has_grade
 
+    def _ore_of_shares(
+        self, chunk: Chunk, shares: Shares, cutoffs: list[float]
+    ) -> tuple[Floats, Flags]:
+        recovered = self.contents.recovered(shares, self.contents.grades(chunk, 0)[0], cutoffs)
+        ore = np.array([(share, metals[0]) for share, metals in recovered])
+        return ore * self._meets(chunk, "grade"), ~np.isnan(shares.mean)
+
     def factors(self, chunk: Chunk, cutoffs: list[float], keep_alive: KeepAlive) -> list[Factors]:
         """At each cutoff."""
 
@@ -116,7 +126,11 @@ class Side:
             main: Floats = self.contents.grades(chunk, realization)[0][0]
             return main
 
-        ores, has_grade = self.ore(chunk, map(grades, range(self.contents.realizations)), cutoffs)
+        if stored := self.contents.shares:
+            ores, has_grade = self._ore_of_shares(chunk, stored.read(chunk), cutoffs)
+        else:
+            realizations = map(grades, range(self.contents.realizations))
+            ores, has_grade = self.ore(chunk, realizations, cutoffs)
         held = whole = self.contents.amounts(chunk)
         if outlines := self.outlines:
             whole = self.contents.amounts(

@@ -25,6 +25,7 @@ from orestat.services.jobs.comparison.spec import ComparisonSpec, When
 from orestat.services.jobs.comparison.tracing import Tracer
 from orestat.services.jobs.comparison.waterfall import Waterfalls
 from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan, of_type
+from orestat.services.modeling.contents.shares import warn_of_other_cutoffs
 from orestat.services.modeling.division import divide
 from orestat.services.modeling.estimation.cost import kriging_seconds
 from orestat.services.runtime.costs import expect
@@ -79,6 +80,8 @@ class Comparison(JobKind[ComparisonSpec, ResolvedComparison, AddUp | Trace, Tota
         spec = check_comparison(spec, self.catalog)
         before, after = self._sides(spec).values()
         for side in (before, after):
+            if shares := side.contents.shares:
+                warn_of_other_cutoffs(shares, [spec.cutoff_of("before"), spec.cutoff_of("after")])
             expect(seconds=side.model.rows * (2 * _seconds_to_read(side) + _SECONDS_TO_OVERLAP))
         old, new = record_of(before), record_of(after)
         if old and new and not have_same_samples(before, after):
@@ -100,6 +103,8 @@ class Comparison(JobKind[ComparisonSpec, ResolvedComparison, AddUp | Trace, Tota
         old, new = map(record_of, sides.values())
         if any(side.contents.equivalents for side in sides.values()):
             why = "The grades are equivalents of several metals. Compare each on its own."
+        elif any(side.contents.shares for side in sides.values()):
+            why = "A statement counts shares of its blocks, which are not estimated again."
         elif old is None or new is None:
             grade = sides["after" if old else "before"].contents.columns[0][0]
             why = f"{quoted(grade)} did not come straight from an estimation job."

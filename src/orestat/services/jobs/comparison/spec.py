@@ -36,6 +36,8 @@ class CopiedStatement(ContentsSpec):
     """Its prices, by which byproducts are equivalents. Default: none."""
     category: Name | None = None
     """The column of categories. Default: the model's own, if it has one."""
+    shares: bool | None = None
+    """Whether it counted the share of each block above a cutoff. Default: it did not."""
     outline: Name | None = None
     """A column that it declared to outline a pit or stopes. Default: none."""
 

@@ -22,6 +22,7 @@ from orestat.services.modeling.contents.check import (
     grade_columns,
     is_pattern,
 )
+from orestat.services.modeling.contents.shares import warn_of_whole_panels
 from orestat.services.modeling.contents.topography import check_topography
 from orestat.services.modeling.economics import with_terms
 from orestat.services.runtime.notices import warn
@@ -61,6 +62,7 @@ def _of_grades(spec: PitSpec, catalog: Catalog) -> PitSpec:
         detail = "Waste costs economics.mining_cost. This is only for value, so remove it."
         raise Invalid(detail, "waste_value")
     contents = check_contents(spec.contents(), catalog)
+    warn_of_whole_panels(contents, catalog.block_model(spec.block_model), "pit")
     economics = with_terms(filled(spec.economics), contents.unit)
     if economics.mining_cost == 0:
         detail = "Waste costs nothing, so the pit takes all ore however deep it lies."

@@ -12,6 +12,7 @@ from orestat.services.data.conditions import check_where
 from orestat.services.data.geometry import covering_grid
 from orestat.services.data.names import FILLED, LONGEST_NAME
 from orestat.services.data.selection import Selection
+from orestat.services.data.shares import KEY, share_names
 from orestat.services.data.siblings import grade_column
 from orestat.services.data.table import HOLDS_CODES, Table
 from orestat.services.data.wildcards import expand_columns
@@ -73,6 +74,7 @@ def with_columns(spec: ReblockingSpec, source: Table, *, averages: bool) -> Rebl
     if places := [name for name in names if name in source.places]:
         raise Invalid(f"{quoted(places[0])} locates the blocks. Leave it out.", "columns")
     names = names or _usual_columns(source, averages=averages)
+    names = _with_shares(names, source)
     codes = [source.find(name, ("codes", position)) for position, name in enumerate(spec.codes)]
     weight = spec.weight and grade_column(source, spec.weight, "weight")
     if weight and not averages:
@@ -90,9 +92,29 @@ def with_columns(spec: ReblockingSpec, source: Table, *, averages: bool) -> Rebl
     return spec.replace(columns=names, codes=codes, weight=weight)
 
 
+def _with_shares(names: list[str], source: Table) -> list[str]:
+    """Without them, a statement of the new blocks would be one of means."""
+    for estimate, shares in share_names(source).items():
+        if estimate in names and (more := [name for name in shares if name not in names]):
+            detail = f"Carried over the shares of {quoted(estimate)} too, which belong with it."
+            warn("shares_carried", detail, len(more), map(quoted, more))
+            names = [*names, *more]
+    return names
+
+
+def _shares(source: Table) -> set[str]:
+    return {name for shares in share_names(source).values() for name in shares}
+
+
+def _not_additive(source: Table) -> list[str]:
+    shares = _shares(source)
+    found = (c.name for c in source.columns.values() if c.meaning.role in _NOT_ADDITIVE)
+    return [name for name in found if name not in shares]
+
+
 def _usual_columns(source: Table, *, averages: bool) -> list[str]:
     roles = {name: column.meaning.role for name, column in source.columns.items() if name != FILLED}
-    if left := [name for name, role in roles.items() if averages and role in _NOT_ADDITIVE]:
+    if left := _not_additive(source) if averages else []:
         detail = f"Left out {counted(len(left), 'column')} such as variances, which do not average."
         warn("columns_skipped", detail, len(left), map(quoted, left))
     if not (names := [name for name in roles if name not in left]):
@@ -114,9 +136,8 @@ def is_code(spec: ReblockingSpec, source: Table, name: str) -> bool:
 def warn_of_means(spec: ReblockingSpec, source: Table) -> None:
     """Of those that are likely not what was meant."""
     averaged = [name for name in spec.columns if not is_code(spec, source, name)]
-    if doubtful := [
-        name for name in averaged if source.columns[name].meaning.role in _NOT_ADDITIVE
-    ]:
+    not_additive = set(_not_additive(source))
+    if doubtful := [name for name in averaged if name in not_additive]:
         detail = (
             f"Averaged {listed(doubtful, 4)}, but a larger block's variance, quantile or"
             " probability is not the mean of its parts'. Estimate or simulate the new blocks."
@@ -155,15 +176,21 @@ def reblocking_writer(spec: ReblockingSpec, source: Table, target: Selection) ->
         and grid.block_volume >= 2 * source.blocks.grid.block_volume
     )
 
+    shares, estimates = _shares(source), share_names(source)
+
     def carried(name: str) -> NewColumn:
         old = source.columns[name]
-        meaning = replace(old.meaning, support="block") if coarser else old.meaning
+        # Shares are of the same units in a block of any size.
+        is_averaged = coarser and name not in shares
+        meaning = replace(old.meaning, support="block") if is_averaged else old.meaning
         is_drawn_code = meaning.role == "realization" and is_code(spec, source, name)
         if name in spec.codes and not is_drawn_code:
             meaning = replace(meaning, role="code")
         dtype = old.dtype if old.text or np.dtype(old.dtype).kind == "f" else np.float64
         solids = solid_settings(solid_volumes(source, name)) if old.text and grid else {}
         settings = HOLDS_CODES if is_drawn_code else solids or None
+        if (name in shares or name in estimates) and (record := source.settings(name).get(KEY)):
+            settings = {KEY: record}
         return NewColumn(prefix + name, meaning, dtype, source.labels(name), old.usage, settings)
 
     share = NewColumn(prefix + FILLED, Meaning(FILLED, "fraction", target.table.geometry.support))

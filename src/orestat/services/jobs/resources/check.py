@@ -7,6 +7,7 @@ from orestat.services.data.table import Table
 from orestat.services.errors import Invalid, listed, quoted
 from orestat.services.jobs.resources.constraint import check_constraint, constraint_of
 from orestat.services.jobs.resources.groups import BENCH
+from orestat.services.jobs.resources.shares import check_shares
 from orestat.services.jobs.resources.spec import ResourcesSpec
 from orestat.services.modeling.contents.categories import category_candidates
 from orestat.services.modeling.contents.check import (
@@ -28,7 +29,7 @@ def check_resources(spec: ResourcesSpec, catalog: Catalog) -> ResourcesSpec:
     by = [_group(model, name, i) for i, name in enumerate(spec.by or ())]
     spec = check_contents(spec, catalog).replace(by=list(dict.fromkeys(by)))
     spec = spec.replace(grades=_grades(spec, model), category=_category(spec, model))
-    spec = check_constraint(_economics(spec, model), model)
+    spec = check_shares(check_constraint(_economics(spec, model), model), model)
     if spec.economics is None:
         return spec
     if spec.mineable is None:

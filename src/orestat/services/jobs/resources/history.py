@@ -12,9 +12,10 @@ from orestat.services.expressions.tokens import ExpressionError, tokens
 from orestat.services.modeling.makers import variables_apart
 from orestat.services.runtime.store.lineage import Step
 
-GRADING = ("estimation", "simulation")
+GRADING = ("estimation", "simulation", "recoverable")
 _SUFFIXES = {
-    "estimation": r"estimate|variance|samples|pass|efficiency|slope",
+    "estimation": r"estimate|variance|samples|pass|efficiency|slope|above_.+|metal_.+",
+    "recoverable": r"estimate|localized|above_.+|metal_.+",
     "simulation": r"r\d+|mean|conditional_variance|p[\d.]+|above_.+|fraction",
     "domain_simulation": r"r\d+|likeliest|probability_.+",
 }
@@ -85,7 +86,7 @@ def _makes(step: Step, column: str, model: Table) -> bool:
             return _definition(spec, column) is not None
         case "reblocking":
             return column in {(spec.get("prefix") or "") + n for n in (*spec["columns"], FILLED)}
-        case "estimation" | "simulation" | "domain_simulation":
+        case "estimation" | "simulation" | "recoverable" | "domain_simulation":
             stems = [output] if isinstance(output, str) else variables_of(step)
             patterns = (f"{re.escape(stem)}_({_SUFFIXES[step.kind]})" for stem in stems)
             return any(re.fullmatch(pattern, column) for pattern in patterns)
@@ -149,5 +150,6 @@ def _is_named_by(step: Step, later: list[Step]) -> bool:
     if step.kind != "variogram":
         return False
     is_of_scores = (step.spec or {}).get("transform") == "normal_score"
-    users = (user for user in later if user.kind == GRADING[is_of_scores])
+    users = (user for user in later if user.kind in GRADING)
+    users = (user for user in users if (user.kind == "simulation") == is_of_scores)
     return any(set(variables_of(user)) & set(variables_of(step)) for user in users)

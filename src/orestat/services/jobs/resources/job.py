@@ -32,6 +32,7 @@ from orestat.services.jobs.resources.totals import (
 )
 from orestat.services.modeling.collars import Collars
 from orestat.services.modeling.contents.check import is_pattern
+from orestat.services.modeling.contents.shares import warn_of_other_cutoffs
 from orestat.services.modeling.division import divide
 from orestat.services.modeling.uncertainty import Sources
 from orestat.services.runtime.costs import expect
@@ -46,6 +47,7 @@ _WARNINGS = {
     "beyond_topography": "The topography does not reach over {}, which counted as all rock.",
     "negative_grades": "The grade is negative in {}, which a cutoff of 0 leaves out.",
     "byproduct_missing": "A byproduct has no grade in {}, and was taken as 0.",
+    "shares_missing": "There are no shares in {} with a grade, which counted whole.",
     "grade_missing": "One of grades is missing in {}, and was taken as 0.",
     "waste_density_assumed": "The rock of {} has no density, and was mined at the model's mean.",
     "ore_left_out": "where leaves out {} of ore that must be mined all the same. They earn nothing"
@@ -86,9 +88,12 @@ class Resources(JobKind[ResourcesSpec, ResolvedResources, AddUp, PartTotals]):
         model = self.catalog.block_model(spec.block_model)
         spec = check_resources(spec, self.catalog)
         calculator, cutoffs = TonnageCalculator.of(spec, self.catalog), spec.cutoffs
+        shares, economic = calculator.contents.shares, design_cutoff(spec, calculator)
         if cutoffs is None:
-            economic = design_cutoff(spec, calculator)
-            cutoffs = sorted({*calculator.round_cutoffs(14), economic or 0.0})
+            steps = [0.0, *shares.cutoffs] if shares else calculator.round_cutoffs(14)
+            cutoffs = sorted({*steps, economic or 0.0})
+        if shares:
+            warn_of_other_cutoffs(shares, [*cutoffs, filled(economic) if spec.economics else 0])
         calculator.check_size(calculator.grouping.expected(), len(cutoffs))
         expect(seconds=model.rows * _seconds_per_block(calculator))
         return spec.replace(cutoffs=cutoffs)
@@ -275,6 +280,8 @@ def _money(job: ResolvedResources, totals: TonnageTotals) -> dict[str, Any]:
 
 
 def _seconds_per_block(calculator: TonnageCalculator) -> float:
+    if calculator.contents.shares:  # each cutoff of the curve is interpolated
+        return 1e-5 + 1e-6 * calculator.metals
     return 1e-7 + 4e-8 * calculator.realizations * calculator.metals
 
 

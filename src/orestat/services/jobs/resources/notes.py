@@ -95,6 +95,11 @@ def notes(spec: ResourcesSpec, result: ResourcesResult, made: date) -> Iterator[
     yield _cutoff(spec, result, basis)
     yield _prices(spec, result, basis)
     yield _rock(spec, result, basis)
+    if spec.shares:
+        yield (
+            "Each block counts by the estimated share of it that is above the cutoff. That takes"
+            " the ore to be found and mined apart from the waste, with no dilution or loss."
+        )
     if result.summary.realizations:
         yield _range(result)
     if result.statement:

@@ -21,7 +21,7 @@ _HARMLESS = {
     *("fit_thinned", "nugget_not_from_holes", "samples_share_nodes", "subblocks_refined"),
     *("fractions_kept", "similar_name", "summaries_kept", "z_ignored", "length_assumed"),
     *("empty_composites_skipped", "holes_without_composites", "shells_at_edge"),
-    "codes_touch_on_grid",
+    *("codes_touch_on_grid", "shares_carried"),
 }
 """They change no figure to speak of. A job's other warnings are repeated, new kinds included."""
 _GIVEN_AGAIN = {
@@ -49,7 +49,8 @@ def repeat_warnings(history: History, blocks: Selection) -> None:
         if has_told_of_unit:
             told = [n for n in told if n.code != "length_unit_assumed"]
         has_told_of_unit |= any(n.code == "length_unit_assumed" for n in told)
-        if step.kind == "estimation" and not any(n.code == "beyond_range" for n in told):
+        is_kriged = step.kind in ("estimation", "recoverable")
+        if is_kriged and not any(n.code == "beyond_range" for n in told):
             told += _unbounded(step.spec or {})
         name = f" {quoted(step.name)}" if step.name else ""
         with concerning(f"From the {step.kind.replace('_', ' ')}{name}"):

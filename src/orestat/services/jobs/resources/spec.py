@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, ConfigDict, Field
+from pydantic import BeforeValidator, ConfigDict, Field, StrictBool
 
 from orestat.services.specs.base import JobSpec, Name, Number, Spec, as_list
 from orestat.services.specs.contents import ContentsSpec, RockDensity
@@ -68,6 +68,10 @@ class ResourcesSpec(ContentsSpec, JobSpec, title="Resources"):
     grades: Annotated[dict[Name, GradeUnit], Field(max_length=20)] = {}
     """Other grades of the same tonnes, each with its unit: columns, or `V_r*`. They decide no
     cutoff and earn nothing."""
+    shares: StrictBool | None = None
+    """Count the share of each block that is above a cutoff, from the columns V_above and V_metal
+    beside a `grade` V_estimate. With false, each block counts whole, at its mean. Default: true if
+    the grade has shares."""
     category: Name | None = None
     """The column that says measured, indicated or inferred. Default: `category`, or the only column
     with those words."""
@@ -80,7 +84,7 @@ class ResourcesSpec(ContentsSpec, JobSpec, title="Resources"):
     ] = None
     """In the grade's unit. A block at a cutoff counts. The report's table is at the one nearest
     to the cutoff of the economics, the pit or the stopes, or else at the first. Default: that
-    cutoff, and about ten round steps from 0."""
+    cutoff, and about ten round steps from 0, or 0 and those of the shares."""
     by: Annotated[Annotated[list[Name], Field(max_length=6)] | None, BeforeValidator(as_list)] = (
         None
     )

@@ -1,5 +1,6 @@
 """The sums that a part takes over its blocks, and that add up to those of the model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -10,7 +11,7 @@ from orestat.core.geometry.units import METERS
 from orestat.core.progress import ReportProgress
 from orestat.core.resources.categories import CATEGORIES, UNCLASSIFIED
 from orestat.core.resources.economics import Economics
-from orestat.core.resources.tonnage import CONTENT, above_cutoffs
+from orestat.core.resources.tonnage import CONTENT, above_cutoffs, shares_above_cutoffs
 from orestat.core.statistics.distributions import round_edges
 from orestat.services.data.catalog import Catalog
 from orestat.services.data.geometry import Span
@@ -100,6 +101,8 @@ class TonnageCalculator:
         model = catalog.block_model(spec.block_model)
         economics = spec.economics.build(spec.unit) if spec.economics else None
         contents = BlockContents.of(spec, catalog, economics)
+        if spec.shares:
+            contents = contents.by_shares()
         if spec.constraint:
             fraction = 1.0 if spec.fraction == spec.constraint.column else contents.fraction
             contents = replace(contents, constraint=constraint_of(spec, model), fraction=fraction)
@@ -142,6 +145,8 @@ class TonnageCalculator:
             [self.contents.grades(c, 0)[0][0, c.selected] for c in self.blocks.glance()]
         )
         top = float(np.quantile(grades[grades > 0], 0.995)) if (grades > 0).any() else 1.0
+        if self.contents.shares:
+            top = max(top, self.contents.shares.cutoffs[-1])
         return list(map(float, round_edges(0, top, count)[:-1]))
 
     def check_size(self, groups: int, cutoffs: int) -> int:
@@ -159,7 +164,8 @@ class TonnageCalculator:
     def add_up(
         self, span: Span, request: Request, report_progress: ReportProgress
     ) -> TonnageTotals:
-        totals, rows = TonnageTotals(), run_length(self.realizations * self.metals)
+        stored = len(self.contents.shares.names) + 16 if self.contents.shares else 0
+        totals, rows = TonnageTotals(), run_length(self.realizations * self.metals + stored)
         for chunk in self.blocks.chunks(span, rows, report_progress):
             totals.add(self._add_up(chunk, request))
             self.check_size(len(totals.groups), len(request.cutoffs))
@@ -196,6 +202,13 @@ class TonnageCalculator:
     def _bench(self, chunk: Chunk) -> Integers:
         return chunk.table.blocks.layers(chunk.span) % self.benches
 
+    def _ore_share(self, chunk: Chunk, realizations: Sequence[Floats], cutoff: float) -> Floats:
+        """Of each block, or of its realizations."""
+        if stored := self.contents.shares:
+            return next(self.contents.recovered(stored.read(chunk), realizations[0], [cutoff]))[0]
+        (at,) = self.contents.as_stored([cutoff])
+        return np.asarray(sum(grades[0] >= at for grades in realizations) / len(realizations))
+
     def _add_mined(self, totals: TonnageTotals, chunk: Chunk, held: Amounts) -> None:
         """All the rock of the pit or the stopes, whether it is selected or not."""
         constraint, model = filled(self.contents.constraint), chunk.table
@@ -211,7 +224,8 @@ class TonnageCalculator:
         sums = [np.bincount(cells, a, self.categories * self.benches) for a in (volume, tonnes)]
         totals.whole["mined"] = np.transpose(sums).reshape(self.categories, self.benches, 2)
         if self.economics and (left := (volume > 0) & ~chunk.selected & ~held.is_empty).any():
-            would_pay = self.contents.grades(chunk, 0)[0][0] >= self.economics.cutoff
+            grades = self.contents.grades(chunk, 0)[0]
+            would_pay = self._ore_share(chunk, [grades], self.economics.cutoff) > 0
             left &= would_pay & chunk.meets(self.mineable)
             totals.flagged.note("ore_left_out", left, chunk.place)
 
@@ -253,9 +267,15 @@ class TonnageCalculator:
             "grade_missing": counted & np.any(lack_other, axis=0),
         }.items():
             totals.flagged.note(code, rows, chunk.place)
+        shares = self.contents.shares.read(chunk) if self.contents.shares else None
+        if shares:
+            totals.flagged.note("shares_missing", counted & ~shares.are_known, chunk.place)
 
         def sums(cutoffs: list[float], groups: Any, count: int, judged: Any = None) -> Floats:
             """(count, realizations, cutoffs, sums). Ore is `judged` by other grades, if given."""
+            if shares:
+                recovered = self.contents.recovered(shares, grades[0], cutoffs)
+                return shares_above_cutoffs(recovered, amounts, groups, count)[:, None]
             at = self.contents.as_stored(cutoffs)
             each = ((g[0] if judged is None else judged, at, amounts, g) for g in grades)
             return np.stack([above_cutoffs(*given, groups, count) for given in each], axis=1)
@@ -277,8 +297,7 @@ class TonnageCalculator:
             mean = sum(np.nan_to_num(g[0]) for g in grades) / np.maximum(known, 1)
             totals.whole["planned"] = sums(cutoff, np.where(mineable, 0, -1), 1, mean)[0]
         if request.sky:
-            (at,) = self.contents.as_stored([request.stated])
-            chance = sum(g[0] >= at for g in grades) / self.realizations
+            chance = self._ore_share(chunk, grades, request.stated)
             ore = np.where(counted & (category != UNCLASSIFIED), amounts[1] * chance, 0)
             has_ground = self.contents.topography or self.contents.rock_column
             doubtful = (ore > 0) & held.is_beyond_topography if has_ground else ore > 0

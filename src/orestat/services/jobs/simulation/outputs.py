@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from orestat.core.simulation.upscaling import Upscaling
+from orestat.services.data.names import number_in_name
 from orestat.services.data.selection import Selection
 from orestat.services.data.writer import ColumnWriter
 from orestat.services.errors import Invalid, listed
@@ -54,10 +55,6 @@ def upscale_factors(spec: SimulationSpec, target: Selection) -> list[int]:
     return factors
 
 
-def _shortest(number: float) -> str:
-    return np.format_float_positional(number + 0.0, trim="-")
-
-
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Outputs:
     writer: ColumnWriter
@@ -89,9 +86,9 @@ class Outputs:
         statistics = [
             column("mean", "mean"),
             column("conditional_variance", "variance", np.float64),
-            *(column(f"p{_shortest(percent)}", "quantile") for percent in spec.quantiles),
+            *(column(f"p{number_in_name(percent)}", "quantile") for percent in spec.quantiles),
             *(
-                column(f"above_{_shortest(c)}", "probability", np.float64, cutoff=c)
+                column(f"above_{number_in_name(c)}", "probability", np.float64, cutoff=c)
                 for c in spec.cutoffs
             ),
         ]

@@ -5,6 +5,7 @@ from orestat.services.data.table import Table
 from orestat.services.errors import Invalid, quoted
 from orestat.services.jobs.stopes.spec import StopesSpec
 from orestat.services.modeling.contents.check import check_byproducts, check_contents
+from orestat.services.modeling.contents.shares import warn_of_whole_panels
 from orestat.services.modeling.economics import with_terms
 from orestat.services.runtime.notices import counted, warn
 from orestat.services.specs.contents import DENSEST
@@ -21,6 +22,7 @@ def check_stopes(spec: StopesSpec, catalog: Catalog) -> StopesSpec:
         detail = "Stopes take each block at its own height. Remove it, or use fraction."
         raise Invalid(detail, "thickness")
     spec = check_contents(_dips(_widths(spec)), catalog)
+    warn_of_whole_panels(spec, model, "stopes")
     return _waste_density(_cutoff(spec, model), model)
 
 

@@ -1,7 +1,8 @@
 """Reading the tonnes and the grades of a chunk of blocks."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -10,12 +11,15 @@ import numpy as np
 from orestat.core.arrays import Flags, Floats
 from orestat.core.geometry.units import METERS
 from orestat.core.resources.economics import Economics
+from orestat.core.resources.shares import Shares
 from orestat.services.data.catalog import Catalog
 from orestat.services.data.geometry import Span
 from orestat.services.data.selection import Chunk, Selection
+from orestat.services.data.shares import PanelShares
 from orestat.services.modeling.contents.check import grade_columns
 from orestat.services.modeling.contents.constraints import Constraint, find_constraint
 from orestat.services.modeling.contents.topography import Topography
+from orestat.services.runtime.notices import silenced
 from orestat.services.specs.base import filled
 from orestat.services.specs.contents import DENSEST, ContentsSpec
 
@@ -63,6 +67,8 @@ class BlockContents:
     """Apart from the share that is inside the constraint."""
     topography: Topography | None
     constraint: Constraint | None = None
+    shares: PanelShares | None = None
+    """If ore is selected inside each block."""
 
     @classmethod
     def of(cls, spec: ContentsSpec, catalog: Catalog, economics: Economics | None) -> Self:
@@ -88,6 +94,24 @@ class BlockContents:
             topography=topography,
             constraint=constraint,
         )
+
+    def by_shares(self) -> Self:
+        with silenced():
+            return replace(self, shares=PanelShares.of(self.blocks.table, self.columns[0][0]))
+
+    def recovered(
+        self, shares: Shares, grades: Floats, cutoffs: Iterable[float]
+    ) -> Iterator[tuple[Floats, Floats]]:
+        """For each cutoff: the share of each block that is ore, and each of the (metals, blocks)
+        `grades` of that ore times the share. Only the main grade varies inside a block."""
+        of_byproducts = np.nan_to_num(grades[0] - shares.mean)
+        for cutoff in cutoffs:
+            share, metal = shares.at(cutoff - of_byproducts)
+            metals = np.nan_to_num(grades) * share
+            metals[0] = metal + of_byproducts * share
+            if self.equivalents:
+                metals[1] = metal
+            yield share, metals
 
     @property
     def realizations(self) -> int:

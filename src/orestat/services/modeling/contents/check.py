@@ -8,6 +8,7 @@ from orestat.core.resources.economics import MASS_FRACTION
 from orestat.services.data.catalog import Catalog
 from orestat.services.data.conditions import check_where
 from orestat.services.data.names import FILLED
+from orestat.services.data.shares import estimate_of_share
 from orestat.services.data.siblings import grade_column
 from orestat.services.data.table import Table
 from orestat.services.data.wildcards import realization_columns
@@ -130,7 +131,12 @@ def _filled_share(spec: ContentsSpec, model: Table) -> str | None:
 
 def check_grade(model: Table, grade: str, unit: str, field: str, unit_field: str) -> str:
     """Its stored name, or the pattern of its realizations."""
+    if is_pattern(model, grade):
+        grade = estimate_of_share(model, grade) or grade
     names = grade_columns(model, grade, field)
+    if estimate := estimate_of_share(model, names[0]):
+        detail = f"{quoted(names[0])} is a share of each block or its metal, and no grade."
+        raise Invalid(f"{detail} Give {quoted(estimate)}, with which the shares are read.", field)
     if len(variables := {name.rpartition("_")[0] for name in names}) > 1:
         detail = f"{quoted(grade)} takes in the realizations of {listed(sorted(variables))}."
         raise Invalid(f"{detail} Name one variable.", field)

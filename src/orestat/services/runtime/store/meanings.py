@@ -19,6 +19,7 @@ Role = Literal[
     "mean",
     "quantile",
     "probability",
+    "metal",
     "fraction",
     "pit",
     "pit_factor",
@@ -37,4 +38,4 @@ class Meaning:
     realization: int | None = None
     """From 1."""
     cutoff: float | None = None
-    """The grade at or above which a probability counts."""
+    """The grade at or above which a probability or metal counts."""
