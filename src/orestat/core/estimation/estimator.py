@@ -201,10 +201,10 @@ class Estimator:
     @cached_property
     def search_key(self) -> Hashable:
         """Equal for estimators that find the same neighbors, at targets with the same turns."""
-        searches = tuple((one.search, one.has_range) for one in self._passes)
-        limits = [search.high_grade.threshold for search, _ in searches if search.high_grade]
+        searches = tuple((one.search, one.has_range, one.everyone) for one in self._passes)
+        limits = [search.high_grade.threshold for search, *_ in searches if search.high_grade]
         high = tuple(np.packbits(self._pool.values >= limit).tobytes() for limit in limits)
-        return self._pool.digest_without_values(), searches, high
+        return self._pool.digest(without="values"), searches, high
 
     def estimate(
         self,

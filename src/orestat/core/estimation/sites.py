@@ -29,6 +29,14 @@ class Sites:
     def __len__(self) -> int:
         return len(self.xyz)
 
+    def digest(self, *, without: str) -> bytes:
+        """A hash of its arrays, but for one."""
+        digest = hashlib.sha256()
+        for name in (field.name for field in fields(self) if field.name != without):
+            if isinstance(array := getattr(self, name), np.ndarray):
+                digest.update(name.encode() + array.tobytes())
+        return digest.digest()
+
     def __getitem__(self, which: Flags | Integers) -> Self:
         rows = np.flatnonzero(which) if which.dtype == bool else which
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -45,13 +53,6 @@ class DomainSamples(Sites):
     holes: Integers | None = None
     reach: Floats | None = None
     """How far from a target each may lie, as across a soft boundary."""
-
-    def digest_without_values(self) -> bytes:
-        digest = hashlib.sha256()
-        for field in fields(self):
-            if field.name != "values" and (array := getattr(self, field.name)) is not None:
-                digest.update(field.name.encode() + array.tobytes())
-        return digest.digest()
 
 
 class Fit(NamedTuple):

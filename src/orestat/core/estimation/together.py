@@ -17,7 +17,7 @@ class Task(NamedTuple):
     rows: Integers
     out: Estimates
     setting: Hashable
-    """Equal for tasks whose sites, rows, support and orientation are the same."""
+    """Equal for tasks whose targets' places, rows, support and orientation are the same."""
 
 
 def run_together(tasks: Sequence[Task], threads: int, report_progress: ReportProgress) -> None:
@@ -25,8 +25,8 @@ def run_together(tasks: Sequence[Task], threads: int, report_progress: ReportPro
     teams: dict[Hashable, list[Task]] = {}
     may_share = len({task.setting for task in tasks}) < len(tasks)
     for task in tasks:
-        key = task.setting, task.estimator.search_key if may_share else None
-        teams.setdefault(key, []).append(task)
+        alike = may_share and (task.estimator.search_key, task.sites.digest(without="xyz"))
+        teams.setdefault((task.setting, alike), []).append(task)
     done, total = 0, sum(len(team[0].rows) for team in teams.values())
     for first, *others in teams.values():
         if not len(first.rows):

@@ -49,7 +49,7 @@ class Weights(NamedTuple):
         solver, forward, on_sample = self.samples
         base = float(side.values[0] if side.mean is None else side.mean)
         if side.increments is None:
-            side.increments = solver.increments(side.values - base)
+            side.increments = solver.increments(side.values.astype(np.float64) - base)
         estimate: Floats = base + np.einsum("ts,s->t", forward, side.increments)
         return np.where(on_sample >= 0, side.values[on_sample], estimate)
 

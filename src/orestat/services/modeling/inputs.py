@@ -64,6 +64,13 @@ class Inputs:
         return spec.replace(target=self.target.spec) if hasattr(spec, "target") else spec
 
 
+@dataclass(frozen=True, kw_only=True)
+class CodedInputs(Inputs):
+    """The samples' values are positions in `codes`."""
+
+    codes: list[str]
+
+
 def with_stored_names(spec: S, samples: SampleSet) -> S:
     return spec.replace(variable=samples.variable, where=samples.source.where)
 

@@ -18,7 +18,13 @@ export async function explain(jobs, place, signal) {
   return found;
 }
 
-export function explanation({ job, block, samples, constant, logarithmic }, unit) {
+const indicatorRow = ({ cutoff, code, kriged, corrected }) => [
+  code ?? `${number(cutoff)} or more`,
+  kriged.toFixed(3),
+  corrected.toFixed(3),
+];
+
+export function explanation({ job, block, samples, constant, logarithmic, indicators }, unit) {
   const { variable } = job.spec;
   if (block.estimate === null) {
     const reason = (block.reason ?? "unknown").replaceAll("_", " ");
@@ -37,7 +43,8 @@ export function explanation({ job, block, samples, constant, logarithmic }, unit
   const total = `${constant ? `${number(constant)} plus ` : ""}the sum of ${term}`;
   return [
     facts([
-      ["Estimate", number(block.estimate)],
+      ["Likeliest", block.code],
+      [block.code === null ? "Estimate" : "Its probability", number(block.estimate)],
       ["Variance", block.variance !== null && number(block.variance)],
       ["Domain", block.domain],
       ["Pass", block.pass],
@@ -47,11 +54,15 @@ export function explanation({ job, block, samples, constant, logarithmic }, unit
           (holes.size ? ` in ${counted(holes.size, "hole")}` : ""),
       ],
     ]),
+    indicators.length > 0 &&
+      table("Indicators", ["Indicator", "Kriged", "Corrected"], indicators.map(indicatorRow)),
     table("Samples behind the block", headings, samples.slice(0, MOST_ROWS).map(row)),
     element(
       "p.note",
       samples.length > MOST_ROWS && `These are the nearest ${MOST_ROWS}. `,
-      `The estimate is ${logarithmic ? "the exponential of " : ""}${total}.`,
+      indicators.length > 0 && block.code === null
+        ? "The estimate is the mean of the corrected distribution. These are the weights of a middling variogram."
+        : `The estimate is ${logarithmic ? "the exponential of " : ""}${total}.`,
       ` The weights add up to ${sum.toFixed(3)}. On the map, samples off the section are projected onto it.`,
     ),
   ];

@@ -31,7 +31,7 @@ export function makers(jobs, column) {
 }
 
 const ROLES = {
-  estimation: ["estimate", "variance", "diagnostic"],
+  estimation: ["estimate", "variance", "diagnostic", "probability", "metal", "code"],
   simulation: ["realization", "mean", "variance", "quantile", "probability"],
 };
 

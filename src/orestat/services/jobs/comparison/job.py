@@ -156,7 +156,7 @@ class Comparison(JobKind[ComparisonSpec, ResolvedComparison, AddUp | Trace, Tota
             tracer.other.model.rows / rows, 1
         )
         if tracer.reestimate:
-            seconds += tracer.reestimate.blocks.estimators.seconds_per_target()
+            seconds += tracer.reestimate.blocks.variables[0].seconds_per_target()
         return Plan([*parts, *map(Trace, divide(rows, seconds))])
 
     def run_part(
@@ -192,7 +192,7 @@ class Comparison(JobKind[ComparisonSpec, ResolvedComparison, AddUp | Trace, Tota
 
     def memory(self, job: ResolvedComparison) -> int:
         reestimate = job.tracer.reestimate
-        return reestimate.blocks.estimators.memory() if reestimate else 0
+        return reestimate.blocks.variables[0].memory() if reestimate else 0
 
 
 def _seconds_to_read(side: Side) -> float:

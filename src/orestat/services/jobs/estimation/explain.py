@@ -13,9 +13,14 @@ from orestat.services.data.catalog import Catalog
 from orestat.services.data.geometry import Span
 from orestat.services.data.names import match_name
 from orestat.services.errors import Conflict, Invalid, NotFound
+from orestat.services.jobs.estimation.explain_indicators import (
+    ExplainedIndicator,
+    explain_indicators,
+)
 from orestat.services.jobs.estimation.job import Estimation, ResolvedEstimation
 from orestat.services.jobs.estimation.spec import EstimationSpec
 from orestat.services.modeling.estimation.estimators import REASONS, EstimationDomain
+from orestat.services.modeling.estimation.indicators import IndicatorKriging
 from orestat.services.modeling.results import Result
 from orestat.services.modeling.samples import SampleSet
 from orestat.services.runtime import memory
@@ -57,6 +62,9 @@ class ExplainedBlock(_Place):
     """As stored; null if it is unestimated."""
     variance: float | None
     """As stored."""
+    code: str | None = None
+    """For codes, the likeliest. `estimate` is then its probability, and a sample's `value` is 1 if
+    it has that code, or else 0."""
     search_pass: int = Field(alias="pass")
     """The pass that estimated it, or 0."""
     reason: str | None
@@ -83,6 +91,9 @@ class Explanation(Result):
     clip_negative added. Otherwise 0."""
     logarithmic: bool
     """Whether the weights apply to logarithms."""
+    indicators: list[ExplainedIndicator] = []
+    """For indicator kriging, each cutoff or code. The samples then have the weights of a middling
+    variogram, and `constant` is whatever those leave of the estimate."""
 
 
 def explain(
@@ -123,12 +134,22 @@ def _explain(job: ResolvedEstimation, row: int) -> Explanation:
     domain = list(estimators.domains)[code] if code >= 0 else None
     logarithmic = domain is not None and domain.method.is_logarithmic
     estimate, samples, constant, angles = None, [], 0.0, None
+    indicators, likeliest = [], None
     if domain and (search_pass := int(found.passes[0])):
         estimate = max(float(found.estimate[0]), 0 if job.clip_negative else -math.inf)
         site = estimators.sites(domain, chunk, estimators.inputs.locate(chunk))
         angles = _local_angles(domain, site)
         used, weights = estimators.estimators[code].weights(site, search_pass)
         near = domain.samples[used.astype(np.int64)]
+        if isinstance(method := domain.method, IndicatorKriging):
+            order = np.argsort(np.linalg.norm(near.xyz - site.xyz, axis=1), kind="stable")
+            indicators = explain_indicators(
+                method, estimators.estimators[code], site, search_pass, near.values, order
+            )
+            if method.codes:
+                own = indicators[int(estimate)]
+                near = near.with_values(1.0 * (near.values == estimate))
+                estimate, likeliest, weights[order] = own.corrected, own.code, own.weights
         samples = _weighted_samples(near, weights, site.xyz)
         total, values = (np.log(v) if logarithmic else v for v in (np.array(estimate), near.values))
         constant = float(total - weights @ values)
@@ -144,6 +165,7 @@ def _explain(job: ResolvedEstimation, row: int) -> Explanation:
         "estimate": estimate,
         "variance": None if np.isnan(found.variance[0]) else found.variance[0],
         "angles": angles,
+        "code": likeliest,
         "pass": found.passes[0],
         "reason": next(
             (name for name, status in REASONS.items() if status == found.status[0]), None
@@ -156,6 +178,7 @@ def _explain(job: ResolvedEstimation, row: int) -> Explanation:
         samples=samples,
         constant=constant,
         logarithmic=logarithmic,
+        indicators=indicators,
     )
 
 

@@ -4,17 +4,15 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
 from typing import Literal
-
-import numpy as np
 
 from orestat.core.progress import ReportProgress
 from orestat.services.data.geometry import Span
 from orestat.services.data.siblings import RUN, run_length
 from orestat.services.data.writer import ColumnWriter
 from orestat.services.errors import Invalid, quoted
-from orestat.services.jobs.estimation.outputs import column_values, new_columns
+from orestat.services.jobs.estimation.indicators import outputs_of, with_cutoffs
+from orestat.services.jobs.estimation.outputs import Outputs
 from orestat.services.jobs.estimation.result import EstimationResult
 from orestat.services.jobs.estimation.spec import EstimationSpec
 from orestat.services.jobs.estimation.summary import (
@@ -41,14 +39,14 @@ from orestat.services.modeling.estimation.check import (
     estimation_split,
     fit_estimation,
 )
+from orestat.services.modeling.estimation.codes import load_for_estimation
 from orestat.services.modeling.estimation.cost import estimation_seconds
 from orestat.services.modeling.estimation.estimators import Estimators, estimation_domains
 from orestat.services.modeling.estimation.flags import flag_estimates
 from orestat.services.modeling.estimation.subblocks import BlockEstimators
-from orestat.services.modeling.inputs import Inputs, load_inputs
+from orestat.services.modeling.inputs import Inputs
 from orestat.services.runtime.costs import expect
 from orestat.services.runtime.notices import collecting, pass_on_each
-from orestat.services.runtime.store.columns import NewColumn
 from orestat.services.specs.base import filled
 
 _FEW_COLUMNS = 11
@@ -59,7 +57,7 @@ _FEW_COLUMNS = 11
 class Variable:
     name: str
     estimators: Estimators
-    columns: list[NewColumn]
+    outputs: Outputs
     effort: float
     """The share of its work that no earlier variable does for it."""
 
@@ -99,20 +97,18 @@ class Estimation(JobKind[EstimationSpec, ResolvedEstimation, Decluster | Span, T
     result_type = EstimationResult
 
     def _inputs(self, spec: EstimationSpec) -> Inputs:
-        return load_inputs(self.catalog, self.settings, spec, spec.target, unfold=spec.unfold)
+        return load_for_estimation(self.catalog, self.settings, spec, {"": spec}, spec.target)
 
     def check(self, spec: EstimationSpec) -> EstimationSpec:
         given = check_variables(spec, self.catalog.dataset(spec.dataset))
         inputs = for_each_variable(given, lambda _, one: self._inputs(one))
-        alone = for_each_variable(
-            given, lambda n, one: check_estimation(inputs[n].named_in(one), inputs[n])
-        )
+        alone = for_each_variable(given, lambda n, one: _checked(one, inputs[n]))
         warn_of_shared_settings(given, inputs)
         check_matrices(alone, inputs)
-        spec = given.with_each([one.replace(output=one.output or one.variable) for one in alone])
-        spec = _with_support(spec, inputs[0])
-        columns = for_each_variable(spec, lambda n, one: new_columns(one, inputs[n]))
-        _writer(columns, inputs[0]).check(spec.overwrite)
+        spec = _with_support(given.with_each(alone), inputs[0])
+        outputs = list(map(outputs_of, spec.each_alone(), inputs))
+        _writer(outputs).check(spec.overwrite)
+        for_each_variable(given, lambda n, _: outputs[n].check())
         targets, points = inputs[0].target.rough_count(), math.prod(filled(spec.discretization))
         for one, own, effort in zip(alone, inputs, efforts(alone, inputs), strict=True):
             expect(seconds=effort * estimation_seconds(one, own, targets, points))
@@ -135,7 +131,7 @@ class Estimation(JobKind[EstimationSpec, ResolvedEstimation, Decluster | Span, T
             Variable(
                 name=filled(one.variable),
                 estimators=Estimators(own, estimation_domains(one, own), support),
-                columns=new_columns(one, own),
+                outputs=outputs_of(one, own),
                 effort=effort,
             )
             for one, own, effort in zip(alone, inputs, efforts(alone, inputs), strict=True)
@@ -146,7 +142,7 @@ class Estimation(JobKind[EstimationSpec, ResolvedEstimation, Decluster | Span, T
             is_several=bool(spec.variables),
             split=tuple(split),
             support=spec.support,
-            writer=_writer([one.columns for one in variables], inputs[0]),
+            writer=_writer([one.outputs for one in variables]),
             swaths=Swaths(target),
             diagnostics=spec.diagnostics,
             clip_negative=spec.clip_negative,
@@ -173,13 +169,14 @@ class Estimation(JobKind[EstimationSpec, ResolvedEstimation, Decluster | Span, T
         chunk, tallies, values = job.writer.target.chunk(part), [], []
         estimates = job.blocks.estimate(chunk, report_progress, detailed=job.diagnostics)
         for variable, (found, codes) in zip(job.variables, estimates, strict=True):
-            domains = variable.estimators.domains
-            estimate = np.maximum(found.estimate, 0) if job.clip_negative else found.estimate
-            values += column_values(found, estimate)
+            domains, estimate = variable.estimators.domains, variable.outputs.estimate(found)
+            own, indicators = variable.outputs.values(found, codes, chunk, variable.estimators)
+            values += own
             tally = ChunkTally(
                 domains=sum_domains(found, estimate, codes, len(domains), chunk.shares),
                 flagged=flag_estimates(chunk, found, domains),
                 swaths=job.swaths.tally(chunk, estimate, found.nearest_value),
+                indicators=indicators,
             )
             tallies.append(tally)
         columns = job.writer.write(part.start, dict(zip(job.writer.names, values, strict=True)))
@@ -191,12 +188,14 @@ class Estimation(JobKind[EstimationSpec, ResolvedEstimation, Decluster | Span, T
         for n, one in enumerate(job.variables):
             own = [chunk.variables[n] for chunk in chunks]
             with collecting() as notices[one.name]:
-                summaries[one.name] = summarize(
+                summary = summarize(
                     own, declustered[n], one.estimators, job.swaths, clipped=job.clip_negative
                 )
+            indicators = one.outputs.summary([t.indicators for t in own if t.indicators])
+            summaries[one.name] = summary.model_copy(update={"indicators": indicators})
         pass_on_each(notices)
         first, table = job.variables[0], job.writer.new_table(job.name)
-        grade, *others = (one.columns[0].name for one in job.variables)
+        grade, *others = (one.outputs.columns[0].name for one in job.variables)
         table = with_collars(table, grade, first.estimators.inputs.samples.table)
         for other in others:
             table = table.with_settings(other, table.settings.get(grade, {}))
@@ -211,6 +210,11 @@ class Estimation(JobKind[EstimationSpec, ResolvedEstimation, Decluster | Span, T
         return sum(one.estimators.memory() for one in job.variables)
 
 
+def _checked(given: EstimationSpec, inputs: Inputs) -> EstimationSpec:
+    spec = with_cutoffs(given, check_estimation(inputs.named_in(given), inputs))
+    return spec.replace(output=spec.output or spec.variable)
+
+
 def _with_support(spec: EstimationSpec, inputs: Inputs) -> EstimationSpec:
     """All variables describe the same volumes."""
     table = inputs.target.table
@@ -222,13 +226,13 @@ def _with_support(spec: EstimationSpec, inputs: Inputs) -> EstimationSpec:
     return spec.replace(discretization=split, support=support)
 
 
-def _writer(by_variable: Sequence[list[NewColumn]], inputs: Inputs) -> ColumnWriter:
-    columns = list(chain(*by_variable))
+def _writer(outputs: Sequence[Outputs]) -> ColumnWriter:
+    columns = [column for own in outputs for column in own.columns]
     ((name, count),) = Counter(column.name for column in columns).most_common(1)
     if count > 1:
         detail = f"Two variables would both make {quoted(name)}. Give one another output."
         raise Invalid(detail, "by_variable")
-    return ColumnWriter(inputs.target, columns)
+    return ColumnWriter(outputs[0].inputs.target, columns)
 
 
 KIND = Estimation

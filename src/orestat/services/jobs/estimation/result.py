@@ -73,6 +73,62 @@ class EstimateFigures(Result):
     """The samples, for comparison."""
 
 
+class OrderRelations(Result):
+    """The corrections that made the kriged probabilities a distribution."""
+
+    corrected: int
+    """How many blocks or points had any."""
+    mean: float | None
+    """Among those, the mean of the largest change to a probability, from 0 to 1."""
+    largest: float | None
+    """The largest of all."""
+
+
+class AboveCutoff(Result, title="IndicatorCutoff"):
+    """What lies at or above a cutoff in the estimated volume, after any change of support."""
+
+    cutoff: float
+    """In the variable's unit."""
+    tonnes: float
+    """As a share of that volume, from 0 to 1."""
+    grade: float | None
+    """Their mean grade."""
+    metal: float
+    """That share times that grade."""
+    nearest_neighbor_tonnes: float
+    """The share whose nearest sample reaches the cutoff. Without a change of support, `tonnes`
+    should be near it."""
+
+
+class CodeShare(Result, title="IndicatorCode"):
+    """How much of the estimated volume has a code, as shares from 0 to 1."""
+
+    code: str
+    """The code."""
+    column: str
+    """The name of the column of its probability."""
+    probability: float
+    """The mean of that column, which is its expected share."""
+    likeliest: float
+    """Where it is the likeliest. That understates a rare code."""
+    nearest_neighbor: float
+    """Where the nearest sample has it."""
+
+
+class IndicatorSummary(Result):
+    """What an indicator kriging adds."""
+
+    order_relations: OrderRelations
+    """How much was corrected."""
+    curve: list[AboveCutoff] = []
+    """For a grade, at each of the job's `cutoffs`."""
+    variance_ratios: dict[str, float] = {}
+    """With a change of support, the variance of mining units over that of samples, by domain. A
+    job without domains has one key, which is empty."""
+    codes: list[CodeShare] = []
+    """For codes, each one."""
+
+
 class Summary(EstimateFigures, title="EstimationSummary"):
     """The whole estimate, and the checks on it."""
 
@@ -83,11 +139,15 @@ class Summary(EstimateFigures, title="EstimationSummary"):
     domains: dict[str, EstimateFigures]
     """The same figures for each domain, if the job has any."""
     swaths: dict[str, Swath]
-    """Along each of the target's axes `x`, `y` and, in 3-D, `z`."""
+    """Along each of the target's axes `x`, `y` and, in 3-D, `z`. Codes have none."""
+    indicators: IndicatorSummary | None = None
+    """Only for indicator kriging."""
 
 
 class EstimationResult(Result):
-    """The target with the columns V_estimate, V_variance, V_samples and V_pass."""
+    """The target with the columns V_estimate, V_variance, V_samples and V_pass. Indicator kriging
+    adds V_above_<cutoff> and V_metal_<cutoff>; of codes it gives V_likeliest and
+    V_probability_<code> in place of the first two."""
 
     block_model: UUID | None = None
     """The id of the block model made, if the target was a grid or a block model."""

@@ -24,7 +24,8 @@ _EXAMPLE: dict[str, Any] = {
     "search": {"radii": [200, 150, 60], "max_samples": 24},
 }
 
-MOST_VARIABLES = 20
+MOST_VARIABLES, MOST_CUTOFFS = 20, 100
+Cutoffs = Annotated[list[Number], Field(min_length=1, max_length=MOST_CUTOFFS)]
 
 if TYPE_CHECKING:
     Caps = float | dict[str, float]
@@ -46,6 +47,8 @@ class VariableSettings(Spec, title="EstimationVariable"):
     """Its local orientation, or "global" for none. Default: the job's."""
     overrides: dict[Label, DomainSettings] = {}
     """For a domain, what this variable does differently there."""
+    cutoffs: Cutoffs | None = None
+    """Those at which its shares are stored. Default: the job's."""
     output: Name | None = None
     """What the names of its columns start with. Default: the variable, after any `output` of the
     job."""
@@ -81,6 +84,9 @@ class EstimationSpec(EstimationSettings, SampledSpec, title="Estimation"):
     support: Literal["parent", "subblock"] | None = None
     """What is estimated in a sub-blocked model: each `parent` block, once for each domain in it,
     or each `subblock`. Default: parent. A block that is not divided is both."""
+    cutoffs: Cutoffs | None = None
+    """For indicator kriging: the grades at which to store V_above and V_metal, in the variable's
+    unit. They need not be kriged. Default: the method's own cutoffs."""
     diagnostics: StrictBool = False
     """Add V_holes, V_nearest, V_mean_distance, V_efficiency, V_slope, V_negative_weights and
     V_reason."""
@@ -116,6 +122,7 @@ class EstimationSpec(EstimationSettings, SampledSpec, title="Estimation"):
             variables=None,
             by_variable={},
             domains=domains,
+            cutoffs=own.cutoffs or self.cutoffs,
             output=own.output or (f"{self.output}_{variable}" if self.output else variable),
         )
 
@@ -131,6 +138,7 @@ class EstimationSpec(EstimationSettings, SampledSpec, title="Estimation"):
             one.variable: VariableSettings().replace(
                 **{name: getattr(one, name) for name in DomainSettings.model_fields},
                 overrides=one.domains.overrides if one.domains else {},
+                cutoffs=one.cutoffs,
                 output=one.output,
             )
             for one in alone

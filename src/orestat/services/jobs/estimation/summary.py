@@ -19,6 +19,7 @@ from orestat.services.modeling.domains import WHOLE, in_domain
 from orestat.services.modeling.estimation.estimators import EstimationDomain, Estimators
 from orestat.services.modeling.estimation.flags import unestimated, warn_of_estimates
 from orestat.services.modeling.flagged import Flagged
+from orestat.services.modeling.inputs import CodedInputs
 from orestat.services.modeling.samples import SampleSet
 from orestat.services.runtime.notices import place, warn
 from orestat.services.specs.base import filled
@@ -52,10 +53,20 @@ class DomainSums:
 
 
 @dataclass(frozen=True, slots=True)
+class IndicatorTally:
+    corrections: Moments
+    weight: float
+    """That of the estimated rows."""
+    sums: Array
+    """Over those rows: three figures, for each cutoff or code."""
+
+
+@dataclass(frozen=True, slots=True)
 class ChunkTally:
     domains: list[DomainSums]
     flagged: Flagged
     swaths: list[Array]
+    indicators: IndicatorTally | None
 
 
 def sample_groups(domains: Iterable[EstimationDomain]) -> list[SampleSet]:
@@ -135,6 +146,13 @@ def _figures(
     )
 
 
+def _counts_alone(figures: EstimateFigures) -> EstimateFigures:
+    """For codes, which have no mean."""
+    samples = SampleSummary(count=figures.samples.count, mean=None, sd=None, min=None, max=None)
+    kept = {name: getattr(figures, name) for name in ("estimated", "passes", "mean_samples")}
+    return figures.model_copy(update=dict.fromkeys(dict(figures)) | kept | {"samples": samples})
+
+
 def notable_bias(figures: EstimateFigures) -> float | None:
     """How far the mean estimate is from that of the nearest samples, as a share of the latter, if
     that is over 10 % and, among few samples, more than their mean's standard error."""
@@ -191,6 +209,9 @@ def summarize(
         for code, domain in enumerate(domains)
         if domain.name != WHOLE
     }
+    if isinstance(estimators.inputs, CodedInputs):
+        counts = {name: _counts_alone(figures) for name, figures in by_domain.items()}
+        return Summary(**dict(_counts_alone(whole)), unestimated=left, domains=counts, swaths={})
     for name, figures in ({WHOLE: whole} | by_domain).items():
         _warn_of_bias(figures, name)
     along_axes = swaths.merge([tally.swaths for tally in tallies], samples)

@@ -129,6 +129,8 @@ def warn_of_shared_settings(spec: EstimationSpec, inputs: Sequence[Inputs]) -> N
 
 
 def _settings_with_units(spec: EstimationSpec) -> Iterator[tuple[str, str]]:
+    if spec.cutoffs:
+        yield "cutoffs", "cutoffs"
     for domain in ("", *(spec.domains.overrides if spec.domains else ())):
         own = spec.override(domain)
         for name in _IN_ITS_UNIT:
@@ -145,7 +147,7 @@ def efforts(specs: Sequence[EstimationSpec], inputs: Sequence[Inputs]) -> list[f
         domains = spec.domains.overrides if spec.domains else [""]
         searches = [spec.override(name).search or spec.search for name in domains]
         key = spec.methods, searches, spec.local_orientations, own.samples.rows.tobytes()
-        has_weights_to_share = all(m.gives_variance and not m.is_automatic for m in spec.methods)
+        has_weights_to_share = all(m.written_variogram for m in spec.methods)
         shares.append(_SHARE_OF_FOLLOWER if key in seen and has_weights_to_share else 1)
         seen.append(key)
     return shares

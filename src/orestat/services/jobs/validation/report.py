@@ -6,9 +6,9 @@ import numpy as np
 
 from orestat.services.jobs.validation.result import ValidationResult
 from orestat.services.jobs.validation.spec import ValidationSpec
-from orestat.services.reporting.figures.distributions import scatter_plots
+from orestat.services.reporting.figures.distributions import MOST_SCATTER_PLOTS, scatter_plots
 from orestat.services.reporting.figures.marks import Bars, Chart, Plot
-from orestat.services.reporting.figures.words import number, percent, plain
+from orestat.services.reporting.figures.words import caption, number, percent, plain
 from orestat.services.reporting.kind import Report, Sheet, figure
 from orestat.services.runtime.notices import counted
 
@@ -31,6 +31,14 @@ class ValidationReport(Report[ValidationSpec, ValidationResult]):
             return
         best, rivals = result.candidates[result.best], len(result.candidates) > 1
         rank = f" is the best of {len(result.candidates)} candidates. It" * rivals
+        if best.correct is not None:
+            commonest = max(own.observed for own in best.probabilities)
+            yield (
+                f"Tested {_SCHEMES[spec.scheme]}, {plain(result.best)}{rank} names the true"
+                f" {spec.variable} at {percent(best.correct)} of {counted(best.count, 'place')}."
+                f" The commonest code alone would be right at {percent(commonest)}."
+            )
+            return
         yield (
             f"Tested {_SCHEMES[spec.scheme]}, {plain(result.best)}{rank} misses {spec.variable} by"
             f" {number(best.rmse)} (root mean square) over {counted(best.count, 'true value')},"
@@ -51,8 +59,24 @@ class ValidationReport(Report[ValidationSpec, ValidationResult]):
                 f" χ² is {number(test.statistic)}, against a critical {number(test.critical)}."
             )
 
+    @property
+    def _is_of_grades(self) -> bool:
+        return all(own.correct is None for own in self.result.candidates.values())
+
     def sheets(self) -> Iterator[Sheet]:
-        yield Sheet(
+        if self._is_of_grades:
+            yield self._errors()
+        rows = [
+            (name, own.code or own.cutoff, own.observed, own.expected, own.brier, own.skill)
+            for name, scores in self.result.candidates.items()
+            for own in scores.probabilities
+        ]
+        subject = "Cutoff" if self._is_of_grades else "Code"
+        header = "Candidate", subject, "Observed", "Expected", "Brier score", "Skill"
+        yield Sheet("Probabilities", header, rows, notes=["A skill of 1 is perfect, and 0 no use."])
+
+    def _errors(self) -> Sheet:
+        return Sheet(
             f"Errors in {self.spec.variable}",
             (
                 "Candidate",
@@ -81,11 +105,14 @@ class ValidationReport(Report[ValidationSpec, ValidationResult]):
             ],
         )
 
-    @figure("True values against their estimates. Perfect ones would lie on the line.")
+    @figure(
+        "True values against their estimates. Perfect ones would lie on the line.",
+        when=lambda self: self._is_of_grades,
+    )
     def scatter(self) -> Chart:
         return scatter_plots(self.spec.variable, self.result.candidates)
 
-    @figure("Relative errors by class.")
+    @figure("Relative errors by class.", when=lambda self: self._is_of_grades)
     def error_classes(self) -> Plot:
         candidates = self.result.candidates
         counts = np.array([list(s.classes.model_dump().values()) for s in candidates.values()])
@@ -93,6 +120,19 @@ class ValidationReport(Report[ValidationSpec, ValidationResult]):
         classes = ("Good: up to 30 %", 0), ("Fair: up to 66 %", 1), ("Bad", 5)
         bars = [Bars(s, *kind, stacked=True) for s, kind in zip(shares.T, classes, strict=True)]
         return Plot("Share of true values (%)", "", bars, categories=list(candidates))
+
+    @figure(
+        "How much of the uncertainty at each cutoff or code the probabilities remove.",
+        when=lambda self: any(own.probabilities for own in self.result.candidates.values()),
+    )
+    def skill(self) -> Chart:
+        plots = []
+        for name, scores in self.result.candidates.items():
+            if rows := scores.probabilities:
+                names = [caption(own.code or f"{own.cutoff:g} or more") for own in rows]
+                bars = Bars([own.skill or 0 for own in rows])
+                plots.append(Plot("Skill", "", [bars], caption(name), (None, 1), categories=names))
+        return Chart(plots[:MOST_SCATTER_PLOTS])
 
 
 REPORT = ValidationReport

@@ -33,6 +33,23 @@ class ErrorClasses(Result):
     """Above 66 %."""
 
 
+class ProbabilityScores(Result):
+    """How well an indicator kriging foretold one cutoff or code."""
+
+    cutoff: float | None
+    """The cutoff, in the variable's unit."""
+    code: str | None
+    """Or the code."""
+    observed: float
+    """The share of the true values that reach that cutoff, or have that code."""
+    expected: float
+    """The mean of its probability, which should be near that."""
+    brier: float
+    """The mean squared error of the probability."""
+    skill: float | None
+    """1 less that over the error of always giving `observed`: 1 is perfect, and 0 is no use."""
+
+
 class CandidateScores(Result):
     """An error is the estimate minus the truth, in the variable's unit. A figure that the samples
     or the method cannot give is null."""
@@ -65,6 +82,11 @@ class CandidateScores(Result):
     """How many true values of 0 have no relative error."""
     scatter: list[tuple[float, float]]
     """Up to 1,000 evenly chosen pairs of [estimate, truth]."""
+    probabilities: list[ProbabilityScores] = []
+    """For indicator kriging, at each cutoff or code."""
+    correct: float | None = None
+    """For codes, the share of the true ones that were the likeliest. Their error is the distance
+    from the probabilities to the truth, so `rmse` is the root of Brier's score."""
 
 
 class ChiSquare(Result):
@@ -87,7 +109,8 @@ class ValidationResult(Result):
 
     dataset: UUID
     """The id of the dataset with the true values, with NAME_estimate, NAME_variance and NAME_error
-    for each candidate, and with `fold` after a scheme."""
+    for each candidate, and with `fold` after a scheme. Codes have NAME_likeliest and
+    NAME_probability_<code> in place of the first two."""
     candidates: dict[str, CandidateScores]
     """By name."""
     chi_square: ChiSquare | None

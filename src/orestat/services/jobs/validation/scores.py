@@ -55,6 +55,16 @@ def score(
     )
 
 
+def score_codes(
+    error: Floats, common: Floats, correct: int, unestimated: dict[str, int]
+) -> CandidateScores:
+    """Likewise. Codes have no size, and so none of the other figures."""
+    none = np.empty(0)
+    share = correct / len(error) if len(error) else None
+    known = {"count": len(error), "rmse": _rms(error), "correct": share}
+    return score(none, none, none, common, unestimated).model_copy(update=known)
+
+
 def _describe(relative: Floats) -> RelativeError:
     low, high, mean = float(relative.min()), float(relative.max()), float(relative.mean())
     sd = float(relative.std(ddof=1)) if len(relative) > 1 else None

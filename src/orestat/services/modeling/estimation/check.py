@@ -133,9 +133,10 @@ def _check_size(domain: EstimationDomain, settings: Settings, field: str) -> Non
     paths = list(named_passes(passes, field)) or [field]
     for path, search in zip(paths, build_passes(passes), strict=True):
         uses_all = uses_every_sample(search, count, turned=turned) and pool.reach is None
-        if uses_all and matrix == "shared" and count > settings.max_all_samples:
+        entries = count**2 * method.variogram_count
+        if uses_all and matrix == "shared" and entries > settings.max_all_samples**2:
             raise Invalid(
-                f"Kriging from all {count:,} samples needs a matrix of {8e-9 * count**2:,.1f} GB of"
+                f"Kriging from all {count:,} samples needs a matrix of {8e-9 * entries:,.1f} GB of"
                 f" memory, and is above {limit('max_all_samples', settings.max_all_samples)}. Use"
                 " a search with max_samples, such as 24.",
                 path,

@@ -28,11 +28,13 @@ def estimation_seconds(
         built = _USUAL_KRIGING if method.is_automatic else method.build(inputs.is_2d)
         has_direction = method.is_automatic or leading_ellipsoid(method.model, passes)
         turned = bool(spec.local_orientation(name) and has_direction)
-        each = max(each, seconds_per_target(built, passes, samples, points, turned=turned))
-        once += FIT_SECONDS * method.is_automatic
+        fits = method.variogram_count * method.is_automatic
+        seconds = seconds_per_target(built, passes, samples, points, turned=turned)
+        each = max(each, max(fits, 1) * seconds)
+        once += FIT_SECONDS * fits
         uses_all = uses_every_sample(passes[0], samples, turned=turned)
         if method.matrix_of_all_samples == "shared" and uses_all:
-            once += _SECONDS_TO_FACTORIZE * samples**3
+            once += _SECONDS_TO_FACTORIZE * samples**3 * method.variogram_count
     return once + targets * each
 
 

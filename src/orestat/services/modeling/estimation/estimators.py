@@ -206,9 +206,8 @@ class Estimators:
                 if sites.angles is not None:
                     is_lost = np.isnan(sites.angles[rows]).any(axis=1)
                     out.status[rows[is_lost]], rows = REASONS["no_orientation"], rows[~is_lost]
-                drift = domain.method.drift_columns(chunk.table, "target has", "method")
                 turning = domain.orientation and domain.orientation.spec.model_dump_json()
-                setting = domain.name, tuple(drift), turning, domain.leader
+                setting = domain.name, turning, domain.leader
                 tasks.append(Task(estimator, sites, rows, out, setting))
         return tasks
 

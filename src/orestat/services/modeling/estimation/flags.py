@@ -6,6 +6,7 @@ import numpy as np
 
 from orestat.core.estimation import system
 from orestat.core.estimation.estimator import Estimates
+from orestat.core.estimation.indicators import CORRECTION
 from orestat.services.data.selection import Chunk
 from orestat.services.modeling.estimation.estimators import REASONS, EstimationDomain
 from orestat.services.modeling.flagged import Flagged
@@ -34,6 +35,9 @@ _WARNINGS = {
     "wild_estimates": "The estimate for {} lies further outside the samples' range than that range"
     " is wide. Check any mean that is given, add a nugget to a Gaussian or cubic model, or lower"
     " the degree.",
+    "order_relations_corrected": "For {}, the kriged probabilities lay outside 0 and 1, were out of"
+    " order or did not add up, and were corrected. Small corrections are usual. Large ones come of"
+    " variograms that differ much from one indicator to the next.",
     "beyond_range": "Estimated {} with no sample within the variogram's range (or the search's"
     " radii), so the estimate there is little more than a mean. To leave them out, set"
     " search.radii or search.bounded.",
@@ -58,6 +62,8 @@ def flag_estimates(chunk: Chunk, found: Estimates, domains: Iterable[EstimationD
     flagged.note("negative_estimates", found.estimate < 0, chunk.place)
     flagged.note("wild_estimates", abs(found.estimate - (low + high) / 2) > farthest, chunk.place)
     flagged.note("beyond_range", found.distant, chunk.place)
+    if len(found.further):
+        flagged.note("order_relations_corrected", found.further[CORRECTION] > 0, chunk.place)
     return flagged
 
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from orestat.services.modeling.estimation import interpolation, kriging
+from orestat.services.modeling.estimation import indicators, interpolation, kriging
 from orestat.services.modeling.estimation.method import MethodSpec
 from orestat.services.specs.base import tagged
 
@@ -13,6 +13,7 @@ METHODS = (
     kriging.ExternalDriftKriging,
     kriging.LognormalKriging,
     kriging.LocalMean,
+    indicators.IndicatorKriging,
     interpolation.InverseDistance,
     interpolation.NearestNeighbor,
     interpolation.LocalPolynomial,
