@@ -141,9 +141,9 @@ def test_domains_passes_and_subblocks(api, spec):
 
 
 def test_with_nothing_given_each_domain_gets_cutoffs_classes_and_variograms(api):
-    xy, grades = XYZ[:45, :2], np.append(VALUES[:44], np.nan).tolist()
+    xy = XYZ[:45, :2]
     zones = ["small"] * 5 + ["large"] * 40
-    dataset = api.points(xy, v=[*grades[:44], None], zone=zones)
+    dataset = api.points(xy, v=[*VALUES[:44].tolist(), None], zone=zones)
     target = {"dataset": api.points(xy[::4] + 1, zone=zones[::4])}
     spec = {"kind": "estimation", "dataset": dataset, "variable": "v", "target": target}
     job = api.run(spec | {"method": {"type": "indicator_kriging"}, "domains": {"column": "zone"}})
@@ -178,6 +178,11 @@ def test_codes_get_probabilities_beside_a_grade(api, spec):
     total = found["constant"] + sum(own["weight"] * own["value"] for own in found["samples"])
     assert found["block"]["code"] == "ore" and total == approx(expected[1, row])
     assert_has_a_report(api, job, "likeliest", "probabilities")
+
+
+def test_cutoffs_in_the_wrong_unit_are_pointed_out(api, spec):
+    job = api.submit(spec | {"method": KRIGING | {"cutoffs": [5000, 10_000]}})
+    assert "cutoffs_beyond_samples" in warnings(job)
 
 
 def test_codes_at_one_place_are_not_averaged(api):

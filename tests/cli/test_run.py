@@ -223,6 +223,22 @@ def grades_that_are_simulated_apart_meet_their_limits_too_seldom(results):
     assert together == approx(sampled, rel=0.15) and apart < 0.7 * together
 
 
+def each_metal_has_its_own_samples(results):
+    copper, gold = results["metals"]["variables"].values()
+    assert (copper["samples"]["count"], gold["samples"]["count"]) == (7951, 8249)
+    low, high = (row["grades"]["Au_estimate"] for row in results["inventory"]["totals"])
+    assert gold["mean_estimate"] < low < high
+
+
+def shares_are_nearer_the_true_mining_units_than_whole_panels(results):
+    true_grades = [365, 513, 673, 841]  # of the exhaustive data, in blocks of 5 m
+    shares, whole = (
+        np.abs(np.subtract([row["grade"] for row in results[name]["totals"]], true_grades)).mean()
+        for name in ("shares", "whole_panels")
+    )
+    assert shares < whole
+
+
 CLAIMS = {
     "anisotropy": designed_holes_beat_random_ones,
     "laterite_methods": no_interpolator_is_much_better_than_kriging,
@@ -232,6 +248,8 @@ CLAIMS = {
     "update": new_holes_bring_rock_into_the_categories,
     "vein_stopes": stopes_that_lean_with_a_vein_take_most_of_it,
     "windarling": grades_that_are_simulated_apart_meet_their_limits_too_seldom,
+    "walker_indicators": shares_are_nearer_the_true_mining_units_than_whole_panels,
+    "wolfpass_metals": each_metal_has_its_own_samples,
     "wolfpass": the_model_has_the_mean_of_its_samples,
     "wolfpass_pit": the_pit_holds_less_than_the_model_and_is_worth_most_at_the_full_price,
     "wolfpass_rocks": the_rocks_have_about_the_shares_that_the_holes_suggest,

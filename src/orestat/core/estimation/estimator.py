@@ -4,7 +4,7 @@ import copy
 from collections.abc import Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -188,6 +188,7 @@ class Estimator:
         if not n or pool.values.shape != (n,) or not np.isfinite(pool.values).all():
             raise ValueError(f"need one finite value for each of {n} samples, and a sample")
         self._pool, self._orientation, turned = pool, orientation, orientation is not None
+        self._digest = cache(partial(pool.digest, without="values"))  # which copies share
         self._passes = [_Pass(pool, method, search, support, turned) for search in passes]
         cost = seconds_per_target(method, passes, n, len(support), turned=turned)
         self._slice = WIDTH * int(np.clip(_SLICE_SECONDS / cost / WIDTH, 1, 256))
@@ -204,7 +205,7 @@ class Estimator:
         searches = tuple((one.search, one.has_range, one.everyone) for one in self._passes)
         limits = [search.high_grade.threshold for search, *_ in searches if search.high_grade]
         high = tuple(np.packbits(self._pool.values >= limit).tobytes() for limit in limits)
-        return self._pool.digest(without="values"), searches, high
+        return self._digest(), searches, high
 
     def estimate(
         self,

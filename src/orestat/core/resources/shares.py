@@ -43,12 +43,10 @@ class Shares:
         low, high, inside = edges[passed], edges[passed + 1], share - richer
         with np.errstate(all="ignore"):
             mean = (metal - richer_metal) / inside
-            part, part_metal = _upper_part(cutoff, low, high, mean)
-        is_stored, is_filled = (passed > 0) & (cutoff == low), inside > 0
-        share = np.where(is_stored, share, richer + np.where(is_filled, inside * part, 0))
-        metal = np.where(
-            is_stored, metal, richer_metal + np.where(is_filled, inside * part_metal, 0)
-        )
+            part, part_metal = np.where(inside > 0, _upper_part(cutoff, low, high, mean), 0)
+        is_stored = (passed > 0) & (cutoff == low)
+        share = np.where(is_stored, share, richer + inside * part)
+        metal = np.where(is_stored, metal, richer_metal + inside * part_metal)
         is_known, is_ore = self.are_known & ~np.isnan(self.mean), self.mean >= cutoff
         return np.where(is_known, share, is_ore), np.where(
             is_known, metal, np.where(is_ore, self.mean, 0)

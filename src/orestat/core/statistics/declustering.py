@@ -54,16 +54,31 @@ def choose_cell(
 
     They are low grade if declustering raises the mean on average over the sizes scanned.
     """
+    return choose_cells(xyz, [values], origin, offsets, report_progress)[0]
+
+
+def choose_cells(
+    xyz: Floats,
+    variables: Sequence[Floats],
+    origin: Sequence[float] | None = None,
+    offsets: int = SCAN_OFFSETS,
+    report_progress: ReportProgress = ignore_progress,
+) -> list[CellScan]:
+    """Likewise for several variables at the same points, which share the weights."""
     axes = _from_corner(xyz, origin)
     extent = float(np.ptp(axes, axis=1).max())
     if extent * _SCAN_SIZES[0] < 1e-9:  # the samples are as good as at one place
         extent = 1.0
     sizes = np.array([float(f"{size:.2g}") for size in extent * _SCAN_SIZES])
-    means = np.empty(len(sizes))
+    means = np.empty((len(variables), len(sizes)))
     for i, size in enumerate(sizes):
         report_progress(i / len(sizes))
         weights = _weights(axes, _edges(size), offsets, anchored=origin is not None)
-        means[i] = (weights * values).sum()
+        means[:, i] = [(weights * values).sum() for values in variables]
+    return [_best_of(sizes, own, values) for own, values in zip(means, variables, strict=True)]
+
+
+def _best_of(sizes: Floats, means: Floats, values: Floats) -> CellScan:
     lowest = bool(means.mean() <= values.mean())
     return CellScan(
         float(sizes[means.argmin() if lowest else means.argmax()]), sizes, means, lowest

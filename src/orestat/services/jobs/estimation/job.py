@@ -1,4 +1,4 @@
-"""The steps of an `estimation` job. A part declusters each variable, and the others estimate."""
+"""The steps of an `estimation` job. One part declusters the samples, and the others estimate."""
 
 import math
 from collections import Counter
@@ -82,7 +82,7 @@ class ResolvedEstimation:
 
 @dataclass(frozen=True, slots=True)
 class Decluster:
-    variable: int = 0
+    pass
 
 
 @dataclass(frozen=True, slots=True)
@@ -157,15 +157,14 @@ class Estimation(JobKind[EstimationSpec, ResolvedEstimation, Decluster | Span, T
             spans = [run for span in spans for run in span.runs(run_length(width))]
         elif table.subblocks:  # whose places take more memory
             spans = [run for span in spans for run in span.runs(2 * RUN)]
-        declusterings = map(Decluster, range(len(job.variables)))
-        return Plan([*declusterings, *spans], job.writer.columns.values())
+        return Plan([Decluster(), *spans], job.writer.columns.values())
 
     def run_part(
         self, job: ResolvedEstimation, part: Decluster | Span, report_progress: ReportProgress
     ) -> Output[Tally]:
         if isinstance(part, Decluster):
-            domains = job.variables[part.variable].estimators.domains
-            return Output(decluster(sample_groups(domains), report_progress))
+            groups = [sample_groups(one.estimators.domains) for one in job.variables]
+            return Output(decluster(groups, report_progress))
         chunk, tallies, values = job.writer.target.chunk(part), [], []
         estimates = job.blocks.estimate(chunk, report_progress, detailed=job.diagnostics)
         for variable, (found, codes) in zip(job.variables, estimates, strict=True):
@@ -183,13 +182,13 @@ class Estimation(JobKind[EstimationSpec, ResolvedEstimation, Decluster | Span, T
         return Output(ChunkTallies(tallies), columns, part.start)
 
     def finish(self, job: ResolvedEstimation, tallies: Sequence[Tally]) -> Outcome:
-        declustered, chunks = of_type(DeclusteredMeans, tallies), of_type(ChunkTallies, tallies)
+        (means,), chunks = of_type(DeclusteredMeans, tallies), of_type(ChunkTallies, tallies)
         summaries, notices = {}, {}
         for n, one in enumerate(job.variables):
             own = [chunk.variables[n] for chunk in chunks]
             with collecting() as notices[one.name]:
                 summary = summarize(
-                    own, declustered[n], one.estimators, job.swaths, clipped=job.clip_negative
+                    own, means.variables[n], one.estimators, job.swaths, clipped=job.clip_negative
                 )
             indicators = one.outputs.summary([t.indicators for t in own if t.indicators])
             summaries[one.name] = summary.model_copy(update={"indicators": indicators})

@@ -8,7 +8,7 @@ from orestat.services.jobs.estimation.result import CodeShare, EstimationResult
 from orestat.services.jobs.estimation.spec import EstimationSpec
 from orestat.services.reporting.figures import maps
 from orestat.services.reporting.figures.marks import Chart
-from orestat.services.reporting.figures.words import percent, series
+from orestat.services.reporting.figures.words import caption, percent, series
 from orestat.services.reporting.kind import Report, Sheet, figure
 from orestat.services.runtime.notices import counted
 from orestat.services.specs.base import filled
@@ -29,7 +29,7 @@ class CodesReport(Report[EstimationSpec, EstimationResult]):
             yield f"No {noun} was estimated for {self.spec.variable}."
         else:
             shown = self._codes[:_MOST_SHOWN]
-            shares = series(f"{percent(own.probability)} {own.code}" for own in shown)
+            shares = series(f"{caption(own.code)} ({percent(own.probability)})" for own in shown)
             yield (
                 f"Over {counted(found.estimated, noun)}, {self.spec.variable} is expected to be"
                 f" {shares}, by indicator kriging from {counted(found.samples.count, 'sample')}."
@@ -50,4 +50,6 @@ class CodesReport(Report[EstimationSpec, EstimationResult]):
     @figure("The probabilities of the commonest codes, in plan.", when=lambda self: self._codes)
     def probabilities(self) -> Chart:
         plots = (maps.view(self.made, own.column) for own in self._codes[:_MOST_SHOWN])
-        return Chart([replace(plot, color_limits=(0, 1)) for plot in plots])
+        return Chart(
+            [replace(plot, color_limits=(0, 1), color_label="Probability") for plot in plots]
+        )

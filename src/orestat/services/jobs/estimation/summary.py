@@ -1,5 +1,6 @@
 """What an estimate says about itself, and how it compares with the samples."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ import numpy as np
 from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.estimation.estimator import DIAGNOSTICS, Estimates
 from orestat.core.progress import ReportProgress, stage
-from orestat.core.statistics.declustering import choose_cell
+from orestat.core.statistics.declustering import choose_cells
 from orestat.core.statistics.moments import Moments
 from orestat.services.jobs.codec import Array
 from orestat.services.jobs.estimation.result import EstimateFigures, SampleSummary, Summary
@@ -36,9 +37,9 @@ class Declustered(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class DeclusteredMeans:
-    """Of each of the `sample_groups`; None for one that is empty."""
+    """For each variable, of each of its `sample_groups`; None for one that is empty."""
 
-    groups: list[Declustered | None]
+    variables: list[list[Declustered | None]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,14 +76,22 @@ def sample_groups(domains: Iterable[EstimationDomain]) -> list[SampleSet]:
     return groups if len(groups) == 1 else [*groups, groups[0].followed_by(groups[1:])]
 
 
-def decluster(groups: Iterable[SampleSet], report_progress: ReportProgress) -> DeclusteredMeans:
-    def declustered(samples: SampleSet) -> Declustered:
-        scan = choose_cell(
-            samples.xyz, samples.values, report_progress=stage(report_progress, 0, 0)
-        )
-        return Declustered(float(scan.means[scan.sizes == scan.cell][0]), scan.cell)
-
-    return DeclusteredMeans([declustered(samples) if samples else None for samples in groups])
+def decluster(
+    variables: Sequence[Sequence[SampleSet]], report_progress: ReportProgress
+) -> DeclusteredMeans:
+    """Each variable has its `sample_groups`. Those at the same places share one scan."""
+    alike: dict[bytes, list[tuple[int, int]]] = {}
+    for v, groups in enumerate(variables):
+        for g, samples in enumerate(groups):
+            if samples:
+                alike.setdefault(hashlib.sha256(samples.xyz.tobytes()).digest(), []).append((v, g))
+    found: list[list[Declustered | None]] = [[None] * len(groups) for groups in variables]
+    for positions in alike.values():
+        sets, report = [variables[v][g] for v, g in positions], stage(report_progress, 0, 0)
+        scans = choose_cells(sets[0].xyz, [own.values for own in sets], report_progress=report)
+        for (v, g), scan in zip(positions, scans, strict=True):
+            found[v][g] = Declustered(float(scan.means[scan.sizes == scan.cell][0]), scan.cell)
+    return DeclusteredMeans(found)
 
 
 def sum_domains(
@@ -184,7 +193,7 @@ def _warn_of_bias(figures: EstimateFigures, domain: str) -> None:
 
 def summarize(
     tallies: Sequence[ChunkTally],
-    declustered: DeclusteredMeans,
+    declustered: Sequence[Declustered | None],
     estimators: Estimators,
     swaths: Swaths,
     *,
@@ -194,7 +203,7 @@ def summarize(
     flagged, groups = Flagged.total(tally.flagged for tally in tallies), sample_groups(domains)
     warn_of_estimates(flagged, domains, noun, clipped=clipped)
     samples, pieces = groups[-1], [piece for tally in tallies for piece in tally.domains]
-    whole, left = _figures(pieces, samples, declustered.groups[-1]), unestimated(flagged)
+    whole, left = _figures(pieces, samples, declustered[-1]), unestimated(flagged)
     if not whole.estimated:
         detail = (
             f"No {noun} was estimated. The samples lie from {place(samples.xyz.min(axis=0))} to"
@@ -203,9 +212,7 @@ def summarize(
         )
         warn("nothing_estimated", detail, sum(left.values()))
     by_domain = {
-        domain.name: _figures(
-            [t.domains[code] for t in tallies], groups[code], declustered.groups[code]
-        )
+        domain.name: _figures([t.domains[code] for t in tallies], groups[code], declustered[code])
         for code, domain in enumerate(domains)
         if domain.name != WHOLE
     }

@@ -70,6 +70,7 @@ def fill_variograms(
         detail = (
             f"For {counted(len(borrowers), 'indicator')}{in_domain(context.domain)}, fewer than"
             f" {_LEAST_ON_EACH_SIDE} samples lie on one side, too few for a variogram of its own."
+            f" To choose one, write it in {context.field}.variograms."
         )
         warn("variogram_borrowed", detail, len(borrowers), borrowers)
     return variograms
@@ -78,6 +79,6 @@ def fill_variograms(
 def _warn_once_of_each(told: dict[str, list[tuple[str, Notice]]], field: str) -> None:
     for code, found in told.items():
         (name, first), more = found[0], len(found) - 1
-        detail = first.detail.replace(f"{field}.variogram ", "The variogram ")
+        detail = first.detail.replace(f"{field}.variogram ", f"{field}.variograms ")
         others = f" and likewise {more} more" * bool(more)
         warn(code, f"For {name}{others}: {detail}", len(found), (name for name, _ in found))

@@ -204,6 +204,12 @@ class IndicatorKriging(MethodSpec):
         if low > cutoffs[0] or high < cutoffs[-1]:
             detail = f"The tails must lie beyond the cutoffs, {cutoffs[0]:g} to {cutoffs[-1]:g}."
             raise Invalid(detail, f"{field}.{'min' if low > cutoffs[0] else 'max'}")
+        if np.ptp(values) and not np.ptp(np.searchsorted(cutoffs, values, "right")):
+            detail = (
+                f"The samples{in_domain(context.domain)} run from {values.min():g} to"
+                f" {values.max():g}, and no cutoff lies among them. So they all count as one grade."
+            )
+            warn("cutoffs_beyond_samples", f"{detail} Check {field}.cutoffs.")
         edges = [low, *cutoffs, high]
         means = self.class_means or _declustered_means(context, edges)
         for k, (mean, (start, end)) in enumerate(zip(means, pairwise(edges), strict=True)):
