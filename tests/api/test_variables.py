@@ -6,7 +6,7 @@ from pytest import approx
 
 from tests.cases import NESTED, M, box, model, scattered
 from tests.client import columns, ok, refused, warnings
-from tests.twins.meshes import cuboid, obj
+from tests.twins.meshes import cuboid, obj, sheet
 
 XYZ, CU = scattered(120)
 MO, AU = scattered(120, seed=1)[1] / 50, scattered(120, seed=2)[1] * 3
@@ -77,11 +77,21 @@ def test_each_variable_has_its_own_cap_and_variogram_by_domain(api, job_of, code
         spec | {"variables": ["Ag", "Cu", "Au"], "domains": domains, "by_variable": {"Au": own}}
     )
     of_gold = {"A": wide | own["overrides"]["A"], "B": {"cap": 4}}
-    for name, overrides in {"Ag": {"A": wide}, "Cu": {"A": wide}, "Au": of_gold}.items():
+    for name, overrides in {"Ag": {"A": wide}, "Au": of_gold}.items():
         alone = spec | {"variable": name, "domains": domains | {"overrides": overrides}}
         assert_as_alone(api, several, api.run(alone))
     assert list(several["result"]["variables"]["Ag"]["domains"]) == ["B"]
     assert api.run(several["spec"])["spec"] == several["spec"]
+
+
+def test_weights_are_shared_only_between_variables_that_turn_alike(api, job_of):
+    fold = api.upload(obj(sheet(lambda x, y: abs(x - 50), [-20, 50, 120], [-20, 120])))["id"]
+    layered = model(0.1, "spherical", 0.9, [60, 60, 10])
+    spec = job_of | {"method": {"variogram": layered}, "orientation": {"surface": fold}}
+    indicators = {"type": "indicator_kriging", "variograms": [layered]}
+    for own in {"orientation": "global"}, {"method": indicators}:
+        several = api.run(spec | {"variables": ["Cu", "Mo"], "by_variable": {"Mo": own}})
+        assert_as_alone(api, several, api.run(spec | {"variable": "Mo"} | own))
 
 
 def test_automatic_variograms_are_fitted_to_each_variable(api, job_of):

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from playwright.sync_api import expect
 from pytest import approx
 
-from tests.cases import estimation, scattered, simulation, slow_job
+from tests.cases import M, box, estimation, scattered, simulation, slow_job
 from tests.client import Api, columns, ok, shared
 from tests.holes import babbitt, table
 from tests.service import orestat, serving
@@ -218,6 +218,22 @@ def test_a_clicked_block_shows_the_samples_behind_it(user, api, azimuth):
     expect(block.get_by_role("row")).to_have_count(0)
     user.map.press("Enter")
     check(5, 2, 3)
+
+
+def test_a_clicked_block_is_explained_for_the_variable_that_is_shown(user, api):
+    xyz, values = scattered(60)
+    dataset = api.points(xyz, v=values, rock=np.where(xyz[:, 0] < 50, "west", "east"))
+    own = {"rock": {"method": {"type": "indicator_kriging", "variograms": [M]}}}
+    spec = estimation(dataset, box((4, 4, 1)), variable=None, variables=["v", "rock"])
+    job = api.run(spec | {"by_variable": own})
+    user.open(f"/#/jobs/{job['id']}")
+    expect(user.page.get_by_label("Summary of rock")).to_contain_text("16 of 16")
+    user.open(f"/#/block-models/{job['result']['block_model']}")
+    user.sees("v_estimate at")
+    user.page.get_by_role("combobox", name="Column").select_option("rock_probability_west")
+    user.sees("rock_probability_west at")
+    user.map.click(position=user.pixel((0, 1), (4, 4)))
+    expect(user.page.get_by_role("complementary")).to_contain_text("Likeliestwest")
 
 
 def test_an_estimate_that_a_cluster_biases_says_so(user, api):
