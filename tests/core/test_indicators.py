@@ -9,6 +9,7 @@ from orestat.core.estimation.grade_classes import GradeClasses, class_means, usu
 from orestat.core.estimation.indicators import IndicatorMethod, adding_to_one, in_order
 from orestat.core.estimation.kriging import KrigingMethod
 from orestat.core.estimation.sites import DomainSamples
+from orestat.core.resources.indicator_shares import recovered
 from tests import naive
 from tests.cases import NESTED, M, model, scattered
 from tests.core import builders
@@ -72,7 +73,7 @@ def test_the_curve_of_a_target_is_that_of_one_distribution(shares, ratio, shift)
         variance_ratio=ratio,
     )
     cutoffs = np.linspace(0.1, 4.1, 41) + shift
-    tonnes, metal = (own[:, 0] for own in classes.recovered(above, cutoffs))
+    tonnes, metal = (own[:, 0] for own in recovered(classes, above, cutoffs))
     assert (tonnes[0], metal[0], tonnes[-1]) == approx((1, classes.mean(above)[0], 0), abs=1e-9)
     assert np.diff(tonnes).max() <= 1e-9
     # Whatever falls out between two cutoffs has a grade between them.
@@ -88,7 +89,7 @@ def test_uniform_grades_and_their_affine_change_of_support_follow_the_theory():
         classes = GradeClasses(
             cutoffs=(1, 3), means=(0.5, 2, 3.5), low=0, high=4, variance_ratio=ratio
         )
-        tonnes, metal = (own[:, 0] for own in classes.recovered(above, cutoffs))
+        tonnes, metal = (own[:, 0] for own in recovered(classes, above, cutoffs))
         inside = cutoffs.clip(low, high)
         assert tonnes == approx((high - inside) / (high - low))
         assert metal == approx(tonnes * (inside + high) / 2)

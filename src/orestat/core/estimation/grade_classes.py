@@ -1,4 +1,4 @@
-"""From the shares at or above some cutoffs to a whole distribution of grades."""
+"""The classes into which the cutoffs of an indicator kriging divide the grades."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from orestat.core.arrays import Floats
-from orestat.core.resources.shares import Shares
 
 _SAMPLES_IN_CLASS = 10
 _UPPER_TAIL = (0.95, 0.98)
@@ -36,33 +35,6 @@ class GradeClasses:
 
     def mean(self, above: Floats) -> Floats:
         return np.asarray(self.means[0] + (np.diff(self.means)[:, None] * above).sum(axis=0))
-
-    def recovered(self, above: Floats, cutoffs: Floats) -> tuple[Floats, Floats]:
-        """(cutoffs, targets) twice: the share at or above any cutoffs, and share x mean grade.
-
-        A mining unit's grade is m + √ratio (z - m), for a sample's z and the target's mean m.
-        """
-        mean, shrink = self.mean(above), math.sqrt(max(self.variance_ratio, 1e-24))
-        in_class = -np.diff(above, axis=0, append=0)
-        # The first class of `Shares` starts at 0, so grades are measured from the lowest.
-        content = in_class * (np.array(self.means[1:]) - self.low)[:, None]
-        points = Shares(
-            cutoffs=np.array(self.cutoffs) - self.low,
-            above=above,
-            metal=content[::-1].cumsum(axis=0)[::-1],
-            mean=mean - self.low,
-            highest=self.high - self.low,
-        )
-        shares, metal = np.empty((2, len(cutoffs), len(mean)))
-        for i, cutoff in enumerate(cutoffs):
-            for_points = cutoff if shrink == 1 else mean + (cutoff - mean) / shrink
-            if shrink == 1 and cutoff in self.cutoffs:  # which spares most of the time
-                k = self.cutoffs.index(cutoff)
-                shares[i], over_low = above[k], points.metal[k]
-            else:
-                shares[i], over_low = points.at(for_points - self.low)
-            metal[i] = shrink * over_low + (shrink * self.low + (1 - shrink) * mean) * shares[i]
-        return shares, metal
 
 
 def usual_cutoffs(values: Floats) -> list[float]:

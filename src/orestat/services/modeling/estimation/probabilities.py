@@ -7,6 +7,7 @@ import numpy as np
 from orestat.core.arrays import Floats, Integers
 from orestat.core.estimation.estimator import Estimates
 from orestat.core.estimation.indicators import FIRST_PROBABILITY
+from orestat.core.resources.indicator_shares import recovered
 from orestat.services.data.names import LONGEST_NAME, free_name
 from orestat.services.modeling.estimation.estimators import Estimators
 from orestat.services.modeling.estimation.indicators import IndicatorKriging
@@ -37,7 +38,7 @@ def shares_at(
         if len(rows) and isinstance(method := domain.method, IndicatorKriging):
             assert method.classes is not None
             kriged = found.further[FIRST_PROBABILITY : method.further_figures, rows]
-            above[:, rows], metal[:, rows] = method.classes.recovered(kriged, np.array(cutoffs))
+            above[:, rows], metal[:, rows] = recovered(method.classes, kriged, np.array(cutoffs))
     return above, metal
 
 
