@@ -1,7 +1,7 @@
 """The names of columns: finding the one that a request means, and what a name says."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -57,6 +57,24 @@ def number_in_name(number: float) -> str:
 def free_name(name: str, taken: set[str]) -> str:
     candidates = (name if n == 1 else f"{name}_{n}" for n in range(1, len(taken) + 2))
     return next(candidate for candidate in candidates if candidate not in taken)
+
+
+def probability_names(output: str, labels: Sequence[str]) -> list[str]:
+    """V_probability_<code>, changed where a spec could not give that name."""
+    start = f"{output}_probability_"
+    names = [start + label for label in labels]
+    taken: set[str] = set()
+    for n in sorted(range(len(names)), key=lambda n: not _is_usable(names[n])):
+        if not _is_usable(names[n]) or names[n] in taken:
+            plain = "".join(letter if letter.isprintable() else "_" for letter in labels[n])
+            room = max(LONGEST_NAME - len(start) - 3, 1)
+            names[n] = free_name(start + plain[:room].rstrip(), taken)
+        taken.add(names[n])
+    return names
+
+
+def _is_usable(name: str) -> bool:
+    return len(name) <= LONGEST_NAME and name == name.rstrip() and min(name) >= " "
 
 
 def meaning_by_name(name: str, series: Series, heading: Heading) -> Meaning:

@@ -1,6 +1,5 @@
 """The columns that a simulation of domains makes."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ from numpy.typing import NDArray
 
 from orestat.core.arrays import Integers
 from orestat.core.series import NO_LABEL
-from orestat.services.data.names import LONGEST_NAME, free_name
+from orestat.services.data.names import probability_names
 from orestat.services.data.selection import Selection
 from orestat.services.data.table import HOLDS_CODES
 from orestat.services.data.wildcards import numbered
@@ -28,7 +27,7 @@ class Outputs:
         self._stored = _stored_values(coded)
         dtype, labels = self._stored.dtype, None if coded.column.labels is None else coded.labels
         self.likeliest = f"{self._output}_likeliest"
-        self.probabilities = _probability_names(self._output, self._labels)
+        self.probabilities = probability_names(self._output, self._labels)
         self.realizations = [f"{self._output}_r{n}" for n in range(1, spec.realizations + 1)]
         columns = [NewColumn(self.likeliest, Meaning(spec.column, "code", "point"), dtype, labels)]
         for name in self.probabilities:
@@ -77,21 +76,3 @@ def _stored_values(coded: CodedSamples) -> NDArray[Any]:
     numbers = np.append(coded.values, np.nan)
     is_small = all(float(code).is_integer() and abs(code) < 2**24 for code in numbers[:-1])
     return numbers.astype(np.float32) if is_small else numbers
-
-
-def _probability_names(output: str, labels: Sequence[str]) -> list[str]:
-    """A name must be one that a spec can give."""
-    start = f"{output}_probability_"
-    names = [start + label for label in labels]
-    taken: set[str] = set()
-    for n in sorted(range(len(names)), key=lambda n: not _is_usable(names[n])):
-        if not _is_usable(names[n]) or names[n] in taken:
-            plain = "".join(letter if letter.isprintable() else "_" for letter in labels[n])
-            room = max(LONGEST_NAME - len(start) - 3, 1)
-            names[n] = free_name(start + plain[:room].rstrip(), taken)
-        taken.add(names[n])
-    return names
-
-
-def _is_usable(name: str) -> bool:
-    return len(name) <= LONGEST_NAME and name == name.rstrip() and min(name) >= " "

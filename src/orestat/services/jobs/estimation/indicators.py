@@ -10,6 +10,7 @@ from orestat.core.estimation.estimator import Estimates
 from orestat.core.estimation.indicators import CORRECTION, FIRST_PROBABILITY, indicators_of
 from orestat.core.series import NO_LABEL
 from orestat.core.statistics.moments import Moments
+from orestat.services.data.names import probability_names
 from orestat.services.data.selection import Chunk
 from orestat.services.data.shares import refuse_stale_shares, share_columns
 from orestat.services.errors import Invalid, listed, quoted
@@ -29,7 +30,6 @@ from orestat.services.modeling.estimation.probabilities import (
     common_cutoffs,
     kriged_cutoffs,
     or_whole,
-    probability_names,
     shares_at,
 )
 from orestat.services.modeling.inputs import CodedInputs, Inputs

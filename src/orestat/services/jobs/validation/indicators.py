@@ -11,6 +11,7 @@ from orestat.core.arrays import Flags, Floats, Integers
 from orestat.core.estimation.estimator import Estimates
 from orestat.core.estimation.indicators import FIRST_PROBABILITY, indicators_of
 from orestat.core.series import NO_LABEL
+from orestat.services.data.names import probability_names
 from orestat.services.data.table import Table
 from orestat.services.errors import Invalid
 from orestat.services.jobs.codec import Array
@@ -19,7 +20,6 @@ from orestat.services.modeling.domains import NO_DOMAIN, domain_codes
 from orestat.services.modeling.estimation.estimators import Estimators
 from orestat.services.modeling.estimation.probabilities import (
     or_whole,
-    probability_names,
     shares_at,
 )
 from orestat.services.modeling.estimation.settings import EstimationSettings

@@ -8,7 +8,6 @@ from orestat.core.arrays import Floats, Integers
 from orestat.core.estimation.estimator import Estimates
 from orestat.core.estimation.indicators import FIRST_PROBABILITY
 from orestat.core.resources.indicator_shares import recovered
-from orestat.services.data.names import LONGEST_NAME, free_name
 from orestat.services.modeling.estimation.estimators import Estimators
 from orestat.services.modeling.estimation.indicators import IndicatorKriging
 from orestat.services.modeling.estimation.method import MethodSpec
@@ -45,14 +44,3 @@ def shares_at(
 def or_whole(above: Floats, cutoffs: Sequence[float], estimate: Floats) -> Floats:
     """Where there are no shares, all of a target is on the side of its estimate."""
     return np.where(np.isnan(above), estimate >= np.array(cutoffs)[:, None], above)
-
-
-def probability_names(output: str, codes: Sequence[str]) -> list[str]:
-    """V_probability_<code>, changed where a spec could not name that."""
-    start, names = f"{output}_probability_", []
-    room, taken = max(LONGEST_NAME - len(start) - 3, 1), {start + code for code in codes}
-    for code in codes:
-        plain = "".join(letter if letter.isprintable() else "_" for letter in code)[:room].rstrip()
-        names.append(start + code if plain == code else free_name(start + plain, taken))
-        taken.add(names[-1])
-    return names
