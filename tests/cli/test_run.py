@@ -226,8 +226,8 @@ def grades_that_are_simulated_apart_meet_their_limits_too_seldom(results):
 def each_metal_has_its_own_samples(results):
     copper, gold = results["metals"]["variables"].values()
     assert (copper["samples"]["count"], gold["samples"]["count"]) == (7951, 8249)
-    low, high = (row["grades"]["Au_estimate"] for row in results["inventory"]["totals"])
-    assert 0 < low < high
+    for row in results["inventory"]["totals"]:  # copper ore has a little more gold than the rest
+        assert 1 < row["grades"]["Au_estimate"] / gold["mean_estimate"] < 1.2
 
 
 def shares_are_nearer_the_true_mining_units_than_whole_panels(results):
