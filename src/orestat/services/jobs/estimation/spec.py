@@ -1,13 +1,14 @@
 """What an `estimation` job is asked."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, StrictBool
 
 from orestat.services.modeling.estimation.method import MethodSpec
 from orestat.services.modeling.estimation.methods import AnyMethod
 from orestat.services.modeling.estimation.settings import DomainSettings, EstimationSettings
-from orestat.services.specs.base import Count, Label, Name, Number, Spec, either
+from orestat.services.specs.base import Count, Label, Name, Number, Spec
+from orestat.services.specs.joint import MOST_VARIABLES, Caps
 from orestat.services.specs.orientation import OrientationChoice
 from orestat.services.specs.samples import SampledSpec
 from orestat.services.specs.search import Passes
@@ -24,13 +25,8 @@ _EXAMPLE: dict[str, Any] = {
     "search": {"radii": [200, 150, 60], "max_samples": 24},
 }
 
-MOST_VARIABLES, MOST_CUTOFFS = 20, 100
+MOST_CUTOFFS = 100
 Cutoffs = Annotated[list[Number], Field(min_length=1, max_length=MOST_CUTOFFS)]
-
-if TYPE_CHECKING:
-    Caps = float | dict[str, float]
-else:
-    Caps = either("a number, or one for each domain", number=Number, object=dict[Label, Number])
 
 
 class VariableSettings(Spec, title="EstimationVariable"):

@@ -1,6 +1,5 @@
 """Checking a simulation of several variables, each of which is also checked as if alone."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from itertools import combinations, permutations
 from typing import TypeVar
@@ -12,7 +11,7 @@ from orestat.core.multivariate.correlations import LEAST_PAIRS, pair_counts
 from orestat.services.errors import Invalid, ServiceError, listed, quoted, suggest
 from orestat.services.modeling.domains import domain_names
 from orestat.services.modeling.simulation.inputs import SimulationDomain, SimulationInputs
-from orestat.services.runtime.notices import collecting, counted, pass_on, warn
+from orestat.services.runtime.notices import collecting, counted, pass_on_each, warn
 from orestat.services.specs.joint import VariableSettings
 from orestat.services.specs.simulation import SimulationOverride, SimulationSetup
 from orestat.services.specs.transform import TransformSpec
@@ -98,13 +97,7 @@ def for_each_variable(steps: Iterable[tuple[str, Callable[[], object]]]) -> None
                 if path[-2:] in (("transform", "min"), ("transform", "max")):
                     path = "by_variable", name, path[-1]
                 raise type(error)(f"For {quoted(name)}: {detail}", path) from None
-    counts = Counter(text for own in found.values() for text in set(map(repr, own)))
-    for position, (name, notices) in enumerate(found.items()):
-        for notice in notices:
-            if counts[repr(notice)] < len(found):
-                pass_on([notice.model_copy(update={"detail": f"{name}: {notice.detail}"})])
-            elif position == 0:
-                pass_on([notice])
+    pass_on_each(found)
 
 
 def check_relations(inputs: SimulationInputs) -> None:
