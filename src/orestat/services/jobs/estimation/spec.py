@@ -29,7 +29,7 @@ MOST_CUTOFFS = 100
 Cutoffs = Annotated[list[Number], Field(min_length=1, max_length=MOST_CUTOFFS)]
 
 
-class VariableSettings(Spec, title="EstimationVariable"):
+class EstimationVariable(Spec):
     """What one of several variables does differently, in its own unit. It goes before whatever the
     job says, for any domain too."""
 
@@ -50,7 +50,7 @@ class VariableSettings(Spec, title="EstimationVariable"):
     job."""
 
 
-def given_in(settings: VariableSettings | DomainSettings) -> dict[str, Any]:
+def given_in(settings: EstimationVariable | DomainSettings) -> dict[str, Any]:
     """Those that a domain can override, and that are given for all domains alike."""
     values = {name: getattr(settings, name) for name in DomainSettings.model_fields}
     return {name: v for name, v in values.items() if v is not None and not isinstance(v, dict)}
@@ -69,7 +69,7 @@ class EstimationSpec(EstimationSettings, SampledSpec, title="Estimation"):
     variables: list[Name] | None = Field(None, min_length=1, max_length=MOST_VARIABLES)
     """Several columns, each estimated from its own samples as if it were alone. They share the
     search and the weights where those are the same. Default: only `variable`."""
-    by_variable: dict[Name, VariableSettings] = {}
+    by_variable: dict[Name, EstimationVariable] = {}
     """For any of `variables`, its own cap, method, search and output. The spec comes back with
     every variable's settings in full here."""
     target: TargetSpec
@@ -102,7 +102,7 @@ class EstimationSpec(EstimationSettings, SampledSpec, title="Estimation"):
 
     def alone(self, variable: str) -> Self:
         """The job of one of `variables`."""
-        own = self.by_variable.get(variable, VariableSettings())
+        own = self.by_variable.get(variable, EstimationVariable())
         given, domains = given_in(own), self.domains
         if domains:
             caps = own.cap if isinstance(own.cap, dict) else {}
@@ -131,7 +131,7 @@ class EstimationSpec(EstimationSettings, SampledSpec, title="Estimation"):
         if not self.variables:
             return first
         by_variable = {
-            one.variable: VariableSettings().replace(
+            one.variable: EstimationVariable().replace(
                 **{name: getattr(one, name) for name in DomainSettings.model_fields},
                 overrides=one.domains.overrides if one.domains else {},
                 cutoffs=one.cutoffs,

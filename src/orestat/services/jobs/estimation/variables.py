@@ -8,7 +8,7 @@ import numpy as np
 from orestat.core.estimation.estimator import uses_every_sample
 from orestat.services.data.table import Table
 from orestat.services.errors import Invalid, Path, ServiceError, listed, quoted
-from orestat.services.jobs.estimation.spec import EstimationSpec, VariableSettings, given_in
+from orestat.services.jobs.estimation.spec import EstimationSpec, EstimationVariable, given_in
 from orestat.services.modeling.estimation.estimators import Estimators, estimation_domains
 from orestat.services.modeling.inputs import Inputs
 from orestat.services.runtime.notices import collecting, pass_on_each, silenced, warn
@@ -39,7 +39,7 @@ def check_variables(spec: EstimationSpec, samples: Table) -> EstimationSpec:
     names = [samples.find(name, ("variables", n)) for n, name in enumerate(spec.variables)]
     if len(set(names)) < len(names):
         raise Invalid("A variable is named twice. Remove one.", "variables")
-    settings: dict[str, VariableSettings] = {}
+    settings: dict[str, EstimationVariable] = {}
     for given, own in spec.by_variable.items():
         field = "by_variable", given
         if (name := samples.find(given, field)) not in names or name in settings:
@@ -84,7 +84,7 @@ def for_each_variable(spec: EstimationSpec, step: Callable[[int, EstimationSpec]
 
 def _field_of(spec: EstimationSpec, variable: str, path: tuple[str | int, ...]) -> Path:
     """Where the user wrote what is at `path` in the job of one variable."""
-    own, at = spec.by_variable.get(variable, VariableSettings()), ("by_variable", variable)
+    own, at = spec.by_variable.get(variable, EstimationVariable()), ("by_variable", variable)
     match path:
         case ("variable",):
             return "variables", filled(spec.variables).index(variable)
