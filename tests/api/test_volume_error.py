@@ -88,6 +88,20 @@ def test_lognormal_samples_are_shrunk_to_blocks(api, samples, split):
     )
 
 
+def test_the_discrete_gaussian_model_keeps_blocks_lognormal(api, samples):
+    curve = {"dataset": samples, "variable": "ni", "variogram": VARIOGRAM, "size": 40}
+    curve |= {"decluster": None, "change_of_support": "discrete_gaussian"}
+    job = run(api, sigma=0.15, curve=curve)
+    found, mean = job["result"], LOGNORMAL.mean()
+    variance = np.log1p(found["variance_ratio"] * LOGNORMAL.var() / mean**2)
+    blocks = stats.lognorm(np.sqrt(variance), scale=mean * np.exp(-variance / 2))
+    low, middle, high = blocks.cdf([0.85, 1, 1.15])
+    assert [found[n] for n in ("ore", "deficit", "excess")] == approx(
+        [1 - middle, middle - low, high - middle], abs=1e-3
+    )
+    assert found["variance_ratio"] < 0.7 and not job["warnings"]
+
+
 def test_samples_can_be_declustered_capped_and_fitted(api):
     rng = np.random.default_rng(2)
     xy = np.vstack([np.indices((20, 20)).reshape(2, -1).T * 10 + 5, rng.uniform(1, 9, (400, 2))])

@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy import stats
 
+from orestat.core.resources.anamorphosis import hermite_coefficients
 from orestat.core.resources.categories import relative_spread
-from orestat.core.resources.distribution import KNOTS, Distribution, hermite_coefficients
+from orestat.core.resources.distribution import KNOTS, Distribution
 from orestat.core.resources.economics import discounted, yearly
 from orestat.core.resources.patterns import Pattern
 from orestat.core.resources.tonnage import above_cutoffs

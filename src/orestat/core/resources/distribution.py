@@ -9,11 +9,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from orestat.core.arrays import Floats, Integers
+from orestat.core.resources.anamorphosis import hermite_coefficients, hermite_series
 from orestat.core.variography.evaluation import gamma_to_support, pack
 from orestat.core.variography.model import Variogram
 
 KNOTS = 1 << 14
 """How many grades stand for a larger number. Each thinning errs by at most half of 1 in these."""
+KNOT_SHARES = (np.arange(KNOTS) + 0.5) / KNOTS
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,27 +77,6 @@ def _merged(pieces: list[tuple[Floats, int]]) -> tuple[Floats, int]:
     return grades[order[at]], total
 
 
-def hermite_coefficients(values: Floats, weights: Floats, degree: int) -> Floats:
-    """Those of the samples' anamorphosis Z = Σ φₙ Hₙ(Y), for orthonormal Hermite polynomials.
-
-    The anamorphosis rises in steps, and a step of d at the score y adds d g(y) Hₙ₋₁(y) / √n to φₙ,
-    where g is the normal density. So φ₀ is the mean, and the other squares add up to the variance.
-    """
-    order = np.argsort(values, kind="stable")
-    values, weights = values[order], weights[order] / weights.sum()
-    scores = ndtri(np.clip(np.cumsum(weights)[:-1], 1e-16, 1 - 1e-16))
-    steps = np.diff(values) * np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi)
-    terms = [(steps * h).sum() / math.sqrt(n) for n, h in enumerate(_hermite(scores, degree), 1)]
-    return np.array([(values * weights).sum(), *terms])
-
-
-def _hermite(scores: Floats, count: int) -> Iterable[Floats]:
-    before, current = np.zeros(len(scores)), np.ones(len(scores))
-    for n in range(count):
-        yield current
-        before, current = current, (scores * current - math.sqrt(n) * before) / math.sqrt(n + 1)
-
-
 def anamorphosis(values: Floats, weights: Floats, degree: int, variance_ratio: float) -> Floats:
     """`KNOTS` block grades in order: the samples' Hermite series, with the affine correction.
 
@@ -103,8 +84,7 @@ def anamorphosis(values: Floats, weights: Floats, degree: int, variance_ratio: f
     samples' range and sorted, its values are still a distribution.
     """
     coefficients = hermite_coefficients(values, weights, degree)
-    polynomials = _hermite(ndtri((np.arange(KNOTS) + 0.5) / KNOTS), degree + 1)
-    series = np.sum([c * h for c, h in zip(coefficients, polynomials, strict=True)], axis=0)
+    series = hermite_series(coefficients, ndtri(KNOT_SHARES))
     points, mean = np.sort(np.clip(series, values.min(), values.max())), coefficients[0]
     blocks: Floats = mean + math.sqrt(variance_ratio) * (points - mean)
     return blocks

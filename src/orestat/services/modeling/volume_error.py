@@ -7,7 +7,13 @@ from functools import partial
 import numpy as np
 
 from orestat.core.progress import ReportProgress
-from orestat.core.resources.distribution import Distribution, anamorphosis, variance_ratio
+from orestat.core.resources.anamorphosis import UnitAnamorphosis
+from orestat.core.resources.distribution import (
+    KNOT_SHARES,
+    Distribution,
+    anamorphosis,
+    variance_ratio,
+)
 from orestat.core.resources.patterns import Block
 from orestat.services.data.catalog import Catalog
 from orestat.services.data.conditions import check_where
@@ -87,6 +93,7 @@ def _check_samples(
         discretization=split,
         decluster=spec.decluster and spec.decluster.with_defaults(),
         degree=spec.degree or _USUAL_DEGREE,
+        change_of_support=spec.change_of_support or "affine",
     )
 
 
@@ -100,7 +107,8 @@ def complete_curve(spec: CurveSpec, catalog: Catalog, field: str) -> CurveSpec:
             samples.xyz, samples.values, samples.holes, samples.source.is_2d, f"{field}.variogram"
         )
         spec = spec.replace(variogram=model)
-    _warn_if_support_too_large(_variance_ratio(spec, samples.table), field)
+    if spec.change_of_support != "discrete_gaussian":
+        _warn_if_support_too_large(_variance_ratio(spec, samples.table), field)
     if spec.decluster and spec.decluster.cell == "auto":
         spec = spec.replace(decluster=(cells := with_cell(spec.decluster, samples)))
         _warn_of_declustering(cells, samples, field)
@@ -122,7 +130,7 @@ def _warn_if_support_too_large(ratio: float, field: str) -> None:
             f"Blocks keep only {100 * ratio:.0f} % of the samples' variance, and the affine"
             f" correction is trusted down to {100 * _LEAST_AFFINE_RATIO:.0f} %. With so large a"
             " change of support, real blocks are less skewed than this curve, so ore and its error"
-            f" may be well off. Use smaller blocks, or take {field} from a block model."
+            f" may be well off. Set {field}.change_of_support to discrete_gaussian."
         )
         warn("support_change_too_large", detail)
 
@@ -158,6 +166,9 @@ def open_curve(spec: CurveSpec, catalog: Catalog, field: str) -> GradeCurve:
         weights = np.ones(len(samples))
         if spec.decluster:
             weights = declustering_weights(spec.decluster, samples.xyz, samples.values)
+        if spec.change_of_support == "discrete_gaussian":
+            blocks = UnitAnamorphosis.of(samples.values, weights, degree + 1, ratio)
+            return Distribution(blocks.quantiles(KNOT_SHARES))
         return Distribution(anamorphosis(samples.values, weights, degree, ratio))
 
     return GradeCurve(of_samples, ratio)

@@ -1,6 +1,6 @@
 """Where the distribution of block grades comes from, in a spec."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -21,12 +21,13 @@ _OF_SAMPLES = (
     "cap",
     "decluster",
     "degree",
+    "change_of_support",
 )
 
 
 class CurveSpec(Spec, title="GradeCurve"):
     """The distribution of block grades: {block_model, column}, or {dataset, variable, variogram,
-    size} for that of the samples, by a Hermite anamorphosis with the affine correction."""
+    size} for that of the samples, by a Hermite anamorphosis and a change of support."""
 
     block_model: TableId | None = None
     """The id of an estimated block model. No default: give this or `dataset`."""
@@ -54,6 +55,9 @@ class CurveSpec(Spec, title="GradeCurve"):
     """How many points stand for a block along each axis. Default: [8, 8, 4]."""
     degree: Annotated[Count, Field(le=200)] | None = None
     """The highest degree of the Hermite polynomials. Default: 60."""
+    change_of_support: Literal["affine", "discrete_gaussian"] | None = None
+    """How samples become blocks. `affine` keeps the shape of their histogram, and
+    `discrete_gaussian` also makes it less skewed. Default: affine."""
 
     @model_validator(mode="before")
     @classmethod

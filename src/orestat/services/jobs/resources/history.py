@@ -16,7 +16,7 @@ GRADING = ("estimation", "simulation", "recoverable")
 _SUFFIXES = {
     "estimation": r"estimate|variance|samples|pass|efficiency|slope|above_.+|metal_.+"
     r"|likeliest|probability_.+",
-    "recoverable": r"estimate|localized|above_.+|metal_.+",
+    "recoverable": r"estimate|variance|localized|above_.+|metal_.+",
     "simulation": r"r\d+|mean|conditional_variance|p[\d.]+|above_.+|fraction",
     "domain_simulation": r"r\d+|likeliest|probability_.+",
 }

@@ -40,6 +40,6 @@ class VolumeErrorResult(Result):
     interval: list[float]
     """The lowest and the highest grade in doubt."""
     variance_ratio: float | None
-    """The f of the affine correction; null if the curve is that of blocks."""
+    """The variance of blocks over that of samples; null if the curve is that of blocks."""
     curve: ErrorCurve
     """Ore and its error against the cutoff."""

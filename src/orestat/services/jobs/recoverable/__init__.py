@@ -1,0 +1,1 @@
+"""What mining units would recover: in the whole deposit, and in each panel."""
