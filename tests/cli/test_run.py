@@ -239,6 +239,15 @@ def shares_are_nearer_the_true_mining_units_than_whole_panels(results):
     assert shares < whole
 
 
+def conditioning_and_simulation_find_the_true_curve_better_than_kriging(results):
+    def error(name):
+        pairs = zip(results[name]["totals"], results["truth"]["totals"], strict=True)
+        return np.mean([abs(row["tonnes"] / true["tonnes"] - 1) for row, true in pairs])
+
+    for name in ("uniform_conditioning", "localized_conditioning", "simulation"):
+        assert error(name) < min(error("kriging"), 0.08)
+
+
 CLAIMS = {
     "anisotropy": designed_holes_beat_random_ones,
     "laterite_methods": no_interpolator_is_much_better_than_kriging,
@@ -249,6 +258,7 @@ CLAIMS = {
     "vein_stopes": stopes_that_lean_with_a_vein_take_most_of_it,
     "windarling": grades_that_are_simulated_apart_meet_their_limits_too_seldom,
     "walker_indicators": shares_are_nearer_the_true_mining_units_than_whole_panels,
+    "walker_recoverable": conditioning_and_simulation_find_the_true_curve_better_than_kriging,
     "wolfpass_metals": each_metal_has_its_own_samples,
     "wolfpass": the_model_has_the_mean_of_its_samples,
     "wolfpass_pit": the_pit_holds_less_than_the_model_and_is_worth_most_at_the_full_price,
