@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from tests import naive
-from tests.cases import NESTED, M, box, scattered
+from tests.cases import NESTED, M, box, model, scattered
 from tests.client import columns, ok, shared, warnings
 from tests.twins import indicators as twin
 from tests.twins.meshes import cuboid, obj
@@ -106,8 +106,12 @@ def test_panels_match_the_twin_and_a_statement_counts_their_shares(api, panels):
 def test_a_change_of_support_shrinks_each_panel_about_its_mean(api, spec, panels):
     unit = {"size": [5, 5, 5], "variogram": M}
     job = api.run(spec | {"method": METHOD | {"change_of_support": unit}, "cutoffs": [1.3, 0]})
-    points = naive.block_support(unit["size"], [4, 4, 2])
-    ratio = 1 - naive.gamma(M, points, points, True).mean()
+    in_unit, in_panel = (
+        naive.gamma(M, points, points, True).mean()
+        for points in (naive.block_support(size, [4, 4, 2]) for size in ([5, 5, 5], [25, 25, 50]))
+    )
+    kriged = api.data(api.run(spec | {"method": {"variogram": M}, "discretization": [4, 4, 2]}))
+    ratio = 1 - in_unit / np.nanmean(np.minimum(in_panel + kriged["v_variance"], 1))
     assert job["result"]["summary"]["indicators"]["variance_ratios"] == {"": approx(ratio)}
     data, mean = api.data(job), api.data(panels)["v_estimate"]
     np.testing.assert_allclose([data["v_estimate"], data["v_metal_0"]], [mean, mean])
@@ -116,6 +120,44 @@ def test_a_change_of_support_shrinks_each_panel_about_its_mean(api, spec, panels
     of_points = api.data(api.run(spec | {"cutoffs": [for_points]}))[f"v_above_{for_points}"]
     assert 0 < data["v_above_1.3"][row] == approx(of_points[row])
     assert columns(api.table(job))["v_above_1.3"]["support"] == "block"
+
+
+def test_all_units_together_vary_as_those_of_a_known_deposit(api):
+    """The ratio of the whole deposit, applied in each panel, would leave them far too varied."""
+    variogram = model(0.25, "spherical", 0.75, 20)
+    xy = naive.centroids(origin=[0, 0], size=[2, 2], count=[48, 48])
+    covariances = 1 - naive.gamma(variogram, xy, xy)
+    true = 10 + np.linalg.cholesky(covariances) @ np.random.default_rng(1).normal(size=len(xy))
+    is_drilled = (xy[:, :2] % 6 == 3).all(axis=1)
+    cutoffs = np.arange(50, 151, 2) / 10
+    method = KRIGING | {"variograms": [variogram], "cutoffs": [8.5, 9, 9.5, 10, 10.5, 11, 11.5]}
+    method["change_of_support"] = {"size": 8, "variogram": variogram}
+    target = {"grid": {"origin": [0, 0], "size": [16, 16], "count": [6, 6]}}
+    dataset = api.points(xy[is_drilled, :2], v=true[is_drilled])
+    spec = {"kind": "estimation", "dataset": dataset, "variable": "v", "target": target}
+    job = api.run(spec | {"method": method, "cutoffs": cutoffs.tolist()})
+    shares = -np.diff([row["tonnes"] for row in job["result"]["summary"]["indicators"]["curve"]])
+    variance = np.cov(cutoffs[1:], aweights=shares.clip(0), ddof=0)
+    units, unit = true.reshape(12, 4, 12, 4).mean(axis=(1, 3)), naive.block_support([8, 8], [4, 4])
+    in_theory = 1 - naive.gamma(variogram, unit, unit, True).mean()
+    assert variance / true[is_drilled].var() == approx(in_theory, abs=0.06)
+    assert variance == approx(units.var(), rel=0.15)
+
+
+def test_each_domain_has_its_own_ratio_and_a_given_one_stays(api, spec):
+    target = {"dataset": api.points(XYZ[:20] + 3, side=SIDES[:20])}
+    given = {"method": METHOD | {"change_of_support": {"variance_ratio": 0.1}}}
+    job = api.run(
+        spec
+        | {"target": target, "discretization": None}
+        | {"method": METHOD | {"change_of_support": {"size": 5, "variogram": M}}}
+        | {"domains": {"column": "side", "overrides": {"A": given}}}
+    )
+    unit = naive.block_support([5, 5, 5], [4, 4, 2])
+    in_unit = naive.gamma(M, unit, unit, True).mean()
+    ratios = job["result"]["summary"]["indicators"]["variance_ratios"]
+    assert ratios["A"] == 0.1 and 0.3 < ratios["B"] < 1 - in_unit
+    assert "10%" in warnings(job)["affine_correction_strained"]["detail"]
 
 
 def test_domains_passes_and_subblocks(api, spec):

@@ -70,10 +70,9 @@ def test_the_curve_of_a_target_is_that_of_one_distribution(shares, ratio, shift)
         means=tuple(np.add(CLASSES.means, shift)),
         low=0.2 + shift,
         high=4 + shift,
-        variance_ratio=ratio,
     )
     cutoffs = np.linspace(0.1, 4.1, 41) + shift
-    tonnes, metal = (own[:, 0] for own in recovered(classes, above, cutoffs))
+    tonnes, metal = (own[:, 0] for own in recovered(classes, above, cutoffs, ratio))
     assert (tonnes[0], metal[0], tonnes[-1]) == approx((1, classes.mean(above)[0], 0), abs=1e-9)
     assert np.diff(tonnes).max() <= 1e-9
     # Whatever falls out between two cutoffs has a grade between them.
@@ -86,10 +85,8 @@ def test_uniform_grades_and_their_affine_change_of_support_follow_the_theory():
     """Grades from 0 to 4 with a quarter of their variance run from 1 to 3."""
     above, cutoffs = np.array([[0.75], [0.25]]), np.array([0.5, 1, 1.5, 2.5, 3, 3.5])
     for ratio, low, high in ((1, 0, 4), (0.25, 1, 3)):
-        classes = GradeClasses(
-            cutoffs=(1, 3), means=(0.5, 2, 3.5), low=0, high=4, variance_ratio=ratio
-        )
-        tonnes, metal = (own[:, 0] for own in recovered(classes, above, cutoffs))
+        classes = GradeClasses(cutoffs=(1, 3), means=(0.5, 2, 3.5), low=0, high=4)
+        tonnes, metal = (own[:, 0] for own in recovered(classes, above, cutoffs, ratio))
         inside = cutoffs.clip(low, high)
         assert tonnes == approx((high - inside) / (high - low))
         assert metal == approx(tonnes * (inside + high) / 2)

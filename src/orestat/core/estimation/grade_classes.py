@@ -23,8 +23,6 @@ class GradeClasses:
     means: tuple[float, ...]
     low: float
     high: float
-    variance_ratio: float = 1.0
-    """That of mining units to that of samples, for the affine change of support."""
 
     def __post_init__(self) -> None:
         edges = np.array([self.low, *self.cutoffs, self.high])

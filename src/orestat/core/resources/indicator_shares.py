@@ -9,12 +9,14 @@ from orestat.core.estimation.grade_classes import GradeClasses
 from orestat.core.resources.shares import Shares
 
 
-def recovered(classes: GradeClasses, above: Floats, cutoffs: Floats) -> tuple[Floats, Floats]:
+def recovered(
+    classes: GradeClasses, above: Floats, cutoffs: Floats, variance_ratio: float
+) -> tuple[Floats, Floats]:
     """(cutoffs, targets) twice: the share at or above any cutoffs, and share x mean grade.
 
-    A mining unit's grade is m + √ratio (z - m), for a sample's z and the target's mean m.
+    A mining unit's grade is m + √variance_ratio (z - m), for a sample's z and the target's mean m.
     """
-    mean, shrink = classes.mean(above), math.sqrt(max(classes.variance_ratio, 1e-24))
+    mean, shrink = classes.mean(above), math.sqrt(max(variance_ratio, 1e-24))
     in_class = -np.diff(above, axis=0, append=0)
     # The first class of `Shares` starts at 0, so grades are measured from the lowest.
     content = in_class * (np.array(classes.means[1:]) - classes.low)[:, None]

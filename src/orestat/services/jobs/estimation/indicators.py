@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,8 +25,9 @@ from orestat.services.jobs.estimation.result import (
 from orestat.services.jobs.estimation.spec import MOST_CUTOFFS, EstimationSpec
 from orestat.services.jobs.estimation.summary import IndicatorTally
 from orestat.services.modeling.domains import WHOLE
-from orestat.services.modeling.estimation.estimators import Estimators
+from orestat.services.modeling.estimation.estimators import Estimators, estimation_domains
 from orestat.services.modeling.estimation.indicators import IndicatorKriging
+from orestat.services.modeling.estimation.local_variance import local_ratios, warn_if_strained
 from orestat.services.modeling.estimation.probabilities import (
     common_cutoffs,
     kriged_cutoffs,
@@ -33,7 +35,7 @@ from orestat.services.modeling.estimation.probabilities import (
     shares_at,
 )
 from orestat.services.modeling.inputs import CodedInputs, Inputs
-from orestat.services.runtime.notices import warn
+from orestat.services.runtime.notices import silenced, warn
 from orestat.services.runtime.store.columns import NewColumn
 from orestat.services.runtime.store.meanings import Support
 from orestat.services.specs.base import filled
@@ -90,6 +92,14 @@ class ShareOutputs(Outputs):
         pairs = zip(names, self.spec.methods, strict=True)
         return {name: method for name, method in pairs if isinstance(method, IndicatorKriging)}
 
+    @cached_property
+    def _variance_ratios(self) -> dict[str, float]:
+        """They rest on the target, so the spec, which may be sent with another, holds none."""
+        if not any(method.change_of_support for method in self._methods.values()):
+            return {}
+        with silenced():
+            return local_ratios(Estimators(self.inputs, estimation_domains(self.spec, self.inputs)))
+
     def check(self) -> None:
         refuse_stale_shares(self.inputs.target.table, filled(self.spec.output), self.cutoffs)
         domains = self.spec.domains.overrides if self.spec.domains else ()
@@ -112,7 +122,7 @@ class ShareOutputs(Outputs):
     def _own_values(
         self, found: Estimates, codes: Integers, chunk: Chunk, estimators: Estimators
     ) -> tuple[Values, IndicatorTally]:
-        above, metal = shares_at(self.cutoffs, found, codes, estimators)
+        above, metal = shares_at(self.cutoffs, found, codes, estimators, self._variance_ratios)
         estimate = self.estimate(found)
         tonnes = or_whole(above, self.cutoffs, estimate)
         content = np.where(np.isnan(metal), tonnes * estimate, metal)
@@ -131,11 +141,11 @@ class ShareOutputs(Outputs):
             )
             for cutoff, (tonnes, metal, nearest) in zip(self.cutoffs, _means(tallies), strict=False)
         ]
-        supports = {name: method.change_of_support for name, method in self._methods.items()}
+        warn_if_strained(self._variance_ratios)
         return IndicatorSummary(
             order_relations=_order_relations(tallies),
             curve=curve,
-            variance_ratios={name: own.ratio for name, own in supports.items() if own},
+            variance_ratios=self._variance_ratios,
         )
 
 

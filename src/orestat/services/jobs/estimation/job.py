@@ -190,7 +190,7 @@ class Estimation(JobKind[EstimationSpec, ResolvedEstimation, Decluster | Span, T
                 summary = summarize(
                     own, means.variables[n], one.estimators, job.swaths, clipped=job.clip_negative
                 )
-            indicators = one.outputs.summary([t.indicators for t in own if t.indicators])
+                indicators = one.outputs.summary([t.indicators for t in own if t.indicators])
             summaries[one.name] = summary.model_copy(update={"indicators": indicators})
         pass_on_each(notices)
         first, table = job.variables[0], job.writer.new_table(job.name)

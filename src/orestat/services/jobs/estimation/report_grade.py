@@ -91,7 +91,7 @@ class GradeReport(Report[EstimationSpec, EstimationResult]):
         unit = "in volumes as small as the samples, which no mine can select"
         if ratios:
             shares = series(dict.fromkeys(map(percent, ratios.values())))
-            unit = f"in mining units with {shares} of the samples' variance"
+            unit = f"in mining units with {shares} of the samples' variance in a block"
         yield (
             f"At a cutoff of {row.cutoff:g}, {percent(row.tonnes)} of the volume is ore, at"
             f" {number(row.grade)}. That is {unit}."

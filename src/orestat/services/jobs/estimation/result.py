@@ -123,8 +123,8 @@ class IndicatorSummary(Result):
     curve: list[AboveCutoff] = []
     """For a grade, at each of the job's `cutoffs`."""
     variance_ratios: dict[str, float] = {}
-    """With a change of support, the variance of mining units over that of samples, by domain. A
-    job without domains has one key, which is empty."""
+    """With a change of support, the variance of mining units over that of samples within a
+    block, by domain. A job without domains has one key, which is empty."""
     codes: list[CodeShare] = []
     """For codes, each one."""
 

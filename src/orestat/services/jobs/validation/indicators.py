@@ -72,7 +72,7 @@ def judge_codes(found: Estimates, truth: Floats) -> tuple[list[NDArray[Any]], Pr
 def judge_shares(
     found: Estimates, domains: Integers, estimators: Estimators, cutoffs: list[float], truth: Floats
 ) -> ProbabilityTally:
-    above = or_whole(shares_at(cutoffs, found, domains, estimators)[0], cutoffs, found.estimate)
+    above = or_whole(shares_at(cutoffs, found, domains, estimators, {})[0], cutoffs, found.estimate)
     return _tally(found, above, indicators_of(truth, np.array(cutoffs)), 0)
 
 

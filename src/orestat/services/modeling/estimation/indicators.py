@@ -241,7 +241,6 @@ class IndicatorKriging(MethodSpec):
             means=tuple(filled(self.class_means)),
             low=filled(self.min),
             high=filled(self.max),
-            variance_ratio=self.change_of_support.ratio if self.change_of_support else 1,
         )
 
 

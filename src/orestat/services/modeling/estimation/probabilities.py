@@ -1,6 +1,6 @@
 """What indicator kriging gives beyond an estimate, at the same cutoffs in every domain."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -27,17 +27,24 @@ def common_cutoffs(checked: EstimationSettings) -> list[float]:
 
 
 def shares_at(
-    cutoffs: Sequence[float], found: Estimates, codes: Integers, estimators: Estimators
+    cutoffs: Sequence[float],
+    found: Estimates,
+    codes: Integers,
+    estimators: Estimators,
+    variance_ratios: Mapping[str, float],
 ) -> tuple[Floats, Floats]:
     """(cutoffs, targets) twice: the share at or above each, and its metal. They are NaN in a domain
-    with another method."""
+    with another method. `variance_ratios` are those of the domains with a change of support."""
     above, metal = np.full((2, len(cutoffs), len(codes)), np.nan)
     for code, domain in enumerate(estimators.domains):
         rows = np.flatnonzero((codes == code) & (found.passes > 0))
         if len(rows) and isinstance(method := domain.method, IndicatorKriging):
             assert method.classes is not None
             kriged = found.further[FIRST_PROBABILITY : method.further_figures, rows]
-            above[:, rows], metal[:, rows] = recovered(method.classes, kriged, np.array(cutoffs))
+            ratio = variance_ratios.get(domain.name, 1)
+            above[:, rows], metal[:, rows] = recovered(
+                method.classes, kriged, np.array(cutoffs), ratio
+            )
     return above, metal
 
 
