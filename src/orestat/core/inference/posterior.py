@@ -1,10 +1,11 @@
 """Variograms and histograms drawn by how well they explain the samples."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from orestat.core.arrays import Floats
+from orestat.core.estimation.system import System
 from orestat.core.geometry.ellipsoid import Ellipsoid
 from orestat.core.inference.likelihood import Terms
 from orestat.core.inference.variations import Variations
@@ -24,26 +25,46 @@ _NESTED: list[tuple[str, ...]] = [("spherical", "exponential")]
 _SAMPLES_TO_NEST = 400
 
 
+class Family(Protocol):
+    """Variograms as vectors of `size` numbers, each with a standard normal prior."""
+
+    @property
+    def size(self) -> int: ...
+
+    def at(self, numbers: Floats) -> Variogram: ...
+
+    def system(self, numbers: Floats) -> System: ...
+
+
 class _Peak(NamedTuple):
     numbers: Floats
     precision: Floats
     log_evidence: float
-    """Over all the variations, by Laplace's method. It counts against a needless structure."""
+    """Over the whole family, by Laplace's method. It counts against a needless structure."""
 
 
 class Posterior:
-    """Of the variograms around `center`, given the samples that `terms` and `warps` are of."""
+    """Of a family of variograms, given the samples that `terms` and `warps` are of.
+
+    The search for the peak begins at `start`, or else at the prior's center.
+    """
 
     def __init__(
-        self, terms: Terms, warps: Warps, center: Variogram, is_2d: bool, keep_alive: KeepAlive
+        self,
+        terms: Terms,
+        warps: Warps,
+        family: Family,
+        keep_alive: KeepAlive,
+        start: Floats | None = None,
+        most_terms: int = _MOST_TERMS,
     ) -> None:
-        self.warps, self._terms, self._few_terms = warps, terms, terms.at_most(_MOST_TERMS)
-        self._variations = Variations(center.standardized(), is_2d)
-        self.peak = self._climb(keep_alive)
+        self.warps, self._terms, self._few_terms = warps, terms, terms.at_most(most_terms)
+        self._family = family
+        self.peak = self._climb(np.zeros(family.size) if start is None else start, keep_alive)
 
     @property
     def likeliest(self) -> Variogram:
-        return self._variations.at(self.peak.numbers)
+        return self._family.at(self.peak.numbers)
 
     def draw(self, rng: np.random.Generator, keep_alive: KeepAlive) -> Variogram:
         """Its sill is arbitrary, since a warp takes up any scale."""
@@ -53,21 +74,24 @@ class Posterior:
         keep_alive()
         logs = np.array([self._judge(numbers)[0] for numbers in candidates])
         best = (logs + (noise**2).sum(axis=1) / 2 + rng.gumbel(size=_CANDIDATES)).argmax()
-        return self._variations.at(candidates[best])
+        return self._family.at(candidates[best])
 
     def warp_under(self, variogram: Variogram) -> WarpFit:
         """From all the samples."""
         return self.warps.fit(self._terms.predict(variogram))
 
+    def log_evidence_of(self, variogram: Variogram) -> float:
+        """Of one that has nothing to fit, for comparison with the peak's."""
+        return self.warps.fit(self._few_terms.predict(variogram)).log_evidence
+
     def _judge(self, numbers: Floats) -> tuple[float, WarpFit, Floats]:
-        predictions = self._few_terms.predict(self._variations.system(numbers))
+        predictions = self._few_terms.predict(self._family.system(numbers))
         fit = self.warps.fit(predictions)
         return fit.log_evidence - float(numbers @ numbers) / 2, fit, predictions.sd
 
-    def _climb(self, keep_alive: KeepAlive) -> _Peak:
+    def _climb(self, numbers: Floats, keep_alive: KeepAlive) -> _Peak:
         """By Fisher's scoring, with differences for derivatives."""
-        size, nudge = self._variations.size, 0.02
-        numbers = np.zeros(size)
+        size, nudge = self._family.size, 0.02
         height, fit, sd = self._judge(numbers)
         for _ in range(_MOST_STEPS):
             keep_alive()
@@ -111,7 +135,7 @@ def likeliest_variogram(
             for model, sill, share in [*shares[::-1], ("gaussian", 0.15, 1.0)]
         )
         center = Variogram(nugget=0.2, structures=structures)
-        return Posterior(terms, warps, center, is_2d, keep_alive)
+        return Posterior(terms, warps, Variations(center.standardized(), is_2d), keep_alive)
 
     # Which samples are a sample's neighbors depends on the anisotropy, so that is found first.
     terms = Terms.of(xyz, climb(Terms.of(xyz, Variogram(nugget=1)), "exponential").likeliest)

@@ -10,6 +10,7 @@ from orestat.core.arrays import Floats
 from orestat.core.inference.likelihood import Terms
 from orestat.core.inference.posterior import Posterior
 from orestat.core.inference.spikes import redraw_spikes
+from orestat.core.inference.variations import Variations
 from orestat.core.inference.warps import WarpFit, Warps
 from orestat.core.jit import kernel
 from orestat.core.progress import KeepAlive
@@ -111,7 +112,8 @@ class Models:
         is_spiked = np.isnan(scored.levels).sum() > _SPIKED * own
         for left in range(_SPIKE_ROUNDS if is_spiked else 0, -1, -1):
             warps = warps_of(scored, own, is_straight=uncertainty.histogram == "fixed")
-            posterior = Posterior(terms, warps, self._variogram, uncertainty.is_2d, keep_alive)
+            family = Variations(self._variogram.standardized(), uncertainty.is_2d)
+            posterior = Posterior(terms, warps, family, keep_alive)
             if left:
                 given = terms.predict(posterior.likeliest)
                 fit, scores = warps.fit(given), scored.scores.copy()
