@@ -5,6 +5,7 @@ import pytest
 
 from tests.cases import box, estimation, model
 from tests.client import ok, warnings
+from tests.twins import variograms as twin
 
 FIT = {"variogram_few_samples", "variogram_no_continuity", "range_beyond_lags", "fit_thinned"}
 
@@ -74,3 +75,23 @@ def test_domains_that_borrow_the_fit_of_all_get_its_warnings(api):
     pooled = [w["detail"] for w in job["warnings"] if w["code"] == "variogram_pooled"]
     assert ["domain a" in pooled[0], "domain b" in pooled[1]] == [True, True]
     assert warnings(job)["variogram_few_samples"]["detail"].startswith("All domains together")
+
+
+def test_a_small_domain_gets_variances_on_its_own_scale(api):
+    rng = np.random.default_rng(0)
+    rock = np.repeat(["waste", "vein", "speck"], [200, 20, 2])
+    values = np.where(rock == "vein", rng.normal(50, 10, 222), rng.normal(1, 0.1, 222))
+    dataset = api.points(rng.uniform(0, 100, (222, 2)), v=values, rock=rock)
+    target = {"dataset": api.points([(50, 50)], rock=["vein"])}
+    job = api.run(estimation(dataset, target, "auto", domains={"column": "rock"}))
+    assert 0.5 < api.lists(job)["v_variance"][0] / values[rock == "vein"].var() < 2
+    speck = job["spec"]["domains"]["overrides"]["speck"]["method"]["variogram"]
+    assert speck == job["spec"]["method"]["variogram"]
+
+
+def test_holes_too_short_for_a_nugget_are_pointed_out_as_by_a_variogram_job(api):
+    holes, xyz = twin.drilled(40, 2, 1, 100, seed=0)
+    dataset = api.points(xyz, v=xyz[:, 0], hole=[f"H{hole}" for hole in holes])
+    of_job = warnings(api.run({"kind": "variogram", "dataset": dataset, "variable": "v"}))
+    of_auto = warnings(api.run(estimation(dataset, {"dataset": dataset}, "auto")))
+    assert "nugget_not_from_holes" in of_job and of_job.keys() <= of_auto.keys()

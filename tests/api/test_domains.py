@@ -87,7 +87,9 @@ def test_auto_fits_each_domain_and_the_spec_repeats_the_result(api, spec):
         "auto" not in json.dumps(job["spec"]) and warnings(job)["variogram_pooled"]["count"] == 10
     )
     fitted = {k: v["method"]["variogram"] for k, v in job["spec"]["domains"]["overrides"].items()}
-    assert fitted["10"] != fitted["20"] and fitted["30"] == job["spec"]["method"]["variogram"]
+    own, of_all = fitted["30"]["structures"], job["spec"]["method"]["variogram"]["structures"]
+    assert fitted["10"] != fitted["20"]
+    assert [s["ranges"] for s in own] == [s["ranges"] for s in of_all]
     assert api.lists(api.run(job["spec"])) == api.lists(job)
 
 

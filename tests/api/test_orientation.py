@@ -332,7 +332,11 @@ def test_each_domain_gets_a_local_fit_and_a_small_one_that_of_all(api, spec, ste
     spec |= {"dataset": api.points(XYZ, v=VALUES, rock=rocks), "method": {}, "search": {}}
     job = api.run(spec | {"domains": {"column": "rock"}, "orientation": {"surface": steep}})
     small, large = job["spec"]["domains"]["overrides"].values()
-    assert small["method"] == job["spec"]["method"] != large["method"]
+    borrowed, of_all, fitted = (
+        [(one["ranges"], one["angles"]) for one in own["method"]["variogram"]["structures"]]
+        for own in (small, job["spec"], large)
+    )
+    assert borrowed == of_all != fitted
     assert {"variogram_pooled", "variogram_fitted_locally"} <= warnings(job).keys()
     for own in (small, large):
         minor = twin.axes(own["search"]["angles"])[2]

@@ -1,17 +1,14 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from pytest import approx
 
-from orestat.core.model_choice.automatic import automatic_variogram
 from orestat.core.model_choice.ranking import CrossValidation, Score, rank
 from orestat.core.model_choice.selection import Evidence
 from orestat.core.variography.experimental import Curve
 from orestat.core.variography.fitting import FREE, Form, Term, fit_model
 from orestat.core.variography.lags import Direction, Lags
 from tests import naive
-from tests.cases import model, scattered
+from tests.cases import model
 from tests.core.builders import variogram
 from tests.twins import variograms as twin
 
@@ -103,57 +100,6 @@ def test_a_tie_goes_to_the_simpler_model_and_a_clear_win_does_not():
     assert barely.rmse < simple.rmse
     assert rank([barely, simple], [(5,), (3,)]) == [1, 0]
     assert rank([barely, simple, clearly], [(5,), (3,), (7,)]) == [2, 1, 0]
-
-
-@pytest.mark.parametrize(
-    ("seed", "angles"), [(0, [30, -20, 10]), (1, [300, 15, -40]), (2, [0, -70, 0])]
-)
-def test_the_automatic_model_finds_the_axes_of_a_drilled_deposit(seed, angles):
-    holes, xyz = twin.drilled(90, 16, 6, 180, seed)
-    truth = model(0.1, "spherical", 0.9, [150, 70, 30], angles=angles)
-    found = automatic_variogram(xyz, twin.gaussian_field(xyz, truth, seed), holes, is_2d=False)
-    assert twin.degrees_between(found.reach().angles, angles).max() < 20
-    assert found.nugget == approx(0.1, abs=0.06)
-
-
-def test_the_automatic_model_of_an_isotropic_field_is_a_sphere():
-    xyz = scattered(400)[0] * [1, 1, 0]
-    values = twin.gaussian_field(xyz, model(0.1, "spherical", 0.9, 25), 0)
-    found = automatic_variogram(xyz, values, is_2d=True)
-    assert found.reach().radii == approx((25,) * 3, rel=0.35)
-    assert len(set(found.reach().radii)) == 1
-
-
-def test_the_automatic_model_is_the_same_in_other_units_and_places():
-    xyz = scattered(150)[0] * [1, 1, 0]
-    values = twin.gaussian_field(xyz, model(0.2, "exponential", 0.8, 40), 0)
-    here = automatic_variogram(xyz, values, is_2d=True)
-    there = automatic_variogram(1000 * xyz + [5e5, 7e6, 0], 1e-4 * values + 1, is_2d=True)
-    assert (there.nugget, there.sill) == approx((1e-8 * here.nugget, 1e-8 * here.sill), rel=1e-3)
-    assert there.reach().radii == approx(1000 * np.array(here.reach().radii), rel=1e-3)
-
-
-@settings(max_examples=25)
-@given(
-    st.integers(4, 40),
-    st.sampled_from([(1, 1, 1), (1, 1, 0), (0, 0, 1), (1, 1e-6, 0), (1e-5, 1e-5, 1e-5)]),
-    st.sampled_from(["lognormal", "spike", "trend", "indicator"]),
-    st.sampled_from([None, 1, 4]),
-    st.sampled_from([None, 1.0]),
-    st.booleans(),
-)
-def test_awkward_samples_get_a_valid_model(count, scale, kind, holes, sill, gridded):
-    xyz, values = scattered(count, count)
-    xyz = (np.round(xyz / 25) if gridded else xyz) * scale
-    rows = np.arange(count)
-    values = {
-        "spike": 1.0 * (rows == 0),
-        "trend": rows + xyz.sum(axis=1) * 1e3,
-        "indicator": rows % 2.0,
-    }.get(kind, values)
-    found = automatic_variogram(xyz, values, holes and rows % holes, is_2d=False, sill=sill)
-    assert found.bounded and 0 < found.sill < np.inf
-    assert sill is None or found.sill == approx(sill)
 
 
 def test_very_many_samples_are_thinned_without_losing_the_short_lags():

@@ -112,10 +112,15 @@ def find_anisotropy(
         if np.linalg.norm((found - before)[4:]) < 0.4:
             break
     baseline = max(baseline, likelihood.maximize(found[:4])[1])  # it may have had a lesser peak
-    ratio, chance = 2 * (best - baseline), _chance(is_2d, 0.01)
-    # Chance alone stretches a fit, so weak evidence is shrunk, in the manner of James and Stein.
-    trust = 1 - chance / max(ratio, 2 * chance)
-    return Anisotropy(stretch_of(found[4:]) * trust, is_2d, ratio)
+    ratio = 2 * (best - baseline)
+    return Anisotropy(stretch_of(found[4:]) * trusted_share(ratio, is_2d), is_2d, ratio)
+
+
+def trusted_share(evidence: float, is_2d: bool) -> float:
+    """Of a stretch, given its chi-squared against a sphere. Chance alone stretches a fit, so weak
+    evidence is shrunk, in the manner of James and Stein."""
+    chance = _chance(is_2d, 0.01)
+    return 1 - chance / max(evidence, 2 * chance)
 
 
 def _chance(is_2d: bool, share: float) -> float:

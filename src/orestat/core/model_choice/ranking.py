@@ -42,7 +42,9 @@ class CrossValidation:
     predict it under any model.
     """
 
-    def __init__(self, xyz: Floats, values: Floats, holes: Integers | None) -> None:
+    def __init__(
+        self, xyz: Floats, values: Floats, holes: Integers | None, targets: int = _TARGETS
+    ) -> None:
         folds = np.arange(len(xyz))
         self.hides_holes = False
         if holes is not None:
@@ -50,7 +52,7 @@ class CrossValidation:
             if _LEAST_HOLES <= len(names) <= len(xyz) / 2:
                 folds, self.hides_holes = own, True
         self._pool = DomainSamples(xyz - xyz[0], folds=folds, values=values)
-        rows = scattered_rows(len(xyz), _TARGETS)
+        rows = scattered_rows(len(xyz), targets)
         rows = rows[tile_points(xyz[rows])]
         self._targets, self._truth = Sites(self._pool.xyz[rows], folds=folds[rows]), values[rows]
         self._units = np.unique(folds[rows], return_inverse=True)[1]
@@ -62,7 +64,9 @@ class CrossValidation:
         errors = fit.estimate - self._truth
         failed = ~np.isfinite(errors) | (fit.status >= FAILED)
         squares = np.where(failed, np.ptp(self._pool.values), errors) ** 2 / len(errors)
-        standardized = math.sqrt((squares / np.fmax(fit.variance, 1e-12 * model.sill)).sum())
+        # A sample within round-off of another gets a variance of 0, though the two may differ.
+        variance = np.fmax(fit.variance, max(model.nugget, 1e-12 * model.sill))
+        standardized = math.sqrt((squares / variance).sum())
         return Score(np.bincount(self._units, squares).astype(np.float64), standardized)
 
     def _neighbors(self, reach: Ellipsoid) -> Rows:

@@ -79,9 +79,11 @@ class Evidence:
         kept, self.values = average_duplicates(first_at_location(xyz[rows]), values[rows])
         self.xyz, self.is_2d, self.keep_alive = xyz[rows[kept]], is_2d, keep_alive
         self.thinned = len(rows) < len(xyz)
-        self.validation = CrossValidation(
-            self.xyz, self.values, None if holes is None else holes[rows[kept]]
-        )
+        self.holes = None if holes is None else holes[rows[kept]]
+
+    @cached_property
+    def validation(self) -> CrossValidation:
+        return CrossValidation(self.xyz, self.values, self.holes)
 
     @cached_property
     def scores(self) -> Floats:

@@ -22,7 +22,11 @@ from orestat.services.jobs.variogram.result import (
     Principal,
     by_lag,
 )
-from orestat.services.modeling.auto_variogram import LEAST_LOCATIONS, warn_of_weak_fit
+from orestat.services.modeling.auto_variogram import (
+    LEAST_LOCATIONS,
+    warn_of_short_holes,
+    warn_of_weak_fit,
+)
 from orestat.services.runtime.notices import warn
 from orestat.services.specs.variogram import VariogramSpec
 
@@ -109,8 +113,7 @@ class Modeler:
         found = downhole_intercept(samples.xyz, self._values, samples.holes, self._spec.estimator)
         if found:
             return DownholeNugget(nugget=found.nugget * factor, **by_lag(found.curve))
-        detail = f"{self._subject} has a fitted nugget: the holes have too few pairs to show one."
-        warn("nugget_not_from_holes", detail)
+        warn_of_short_holes(self._subject)
         return None
 
     def _principal(self, reach: Ellipsoid, lags: Lags, factor: float) -> list[Principal]:

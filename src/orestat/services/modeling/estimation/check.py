@@ -20,7 +20,6 @@ from orestat.services.modeling.inputs import Inputs
 from orestat.services.modeling.searches import shape_passes
 from orestat.services.runtime.notices import collecting, concerning, pass_on, warn
 from orestat.services.runtime.settings import Settings, limit
-from orestat.services.specs.base import filled
 from orestat.services.specs.search import PassSpec, build_passes, named_passes
 
 E = TypeVar("E", bound=EstimationSettings)
@@ -44,12 +43,13 @@ def check_estimation(
     with suppress(Invalid), collecting() as of_pooled:
         pooled = check_estimation(spec.replace(domains=None), inputs, prefix, keep_alive).method
     stand_in = pooled if spec.method.is_automatic else None
-    overrides = {
-        domain.name: _check_domain(spec, domain, inputs, prefix, keep_alive, stand_in)
-        for domain in domains
-    }
-    shared = stand_in and stand_in.written_variogram
-    if shared and any(filled(own.method).written_variogram is shared for own in overrides.values()):
+    with collecting() as of_domains:
+        overrides = {
+            domain.name: _check_domain(spec, domain, inputs, prefix, keep_alive, stand_in)
+            for domain in domains
+        }
+    pass_on(of_domains)
+    if stand_in and any(notice.code == "variogram_pooled" for notice in of_domains):
         with concerning("All domains together"):
             pass_on(notice for notice in of_pooled if notice.code in FIT_WARNINGS)
     method = spec.method.with_model_of(pooled) if pooled else spec.method

@@ -12,7 +12,7 @@ from orestat.core.estimation.sites import DomainSamples
 from orestat.core.estimation.system import POINT
 from orestat.services.data.table import Table
 from orestat.services.errors import Invalid, quoted
-from orestat.services.modeling.auto_variogram import check_fittable, fit_automatically
+from orestat.services.modeling.auto_variogram import borrow_fit, check_fittable, fit_automatically
 from orestat.services.modeling.domains import in_domain
 from orestat.services.modeling.estimation.method import (
     KrigingType,
@@ -89,12 +89,9 @@ class KrigingSpec(MethodSpec):
             )
         if pooled.written_variogram is None:
             return "auto"
-        detail = (
-            f"{subject} is that of all domains together, so its variances may be on the wrong"
-            f" scale. The domain's samples ({len(own)}) are too few or too alike for a fit."
-        )
-        warn("variogram_pooled", detail, len(own))
-        return pooled.written_variogram
+        # A drift that is fitted to so few samples would take most of their variance with it.
+        values = np.log(own.values) if self.transform == "log" else own.values
+        return borrow_fit(pooled.written_variogram, own.xyz, values, own.holes, is_2d, subject)
 
     def _stationary(self, own: DomainSamples, is_2d: bool) -> Floats:
         """What the variogram describes: the values or their logarithms, less any drift."""
