@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from orestat.core.inference.posterior import likeliest_variogram
-from orestat.core.model_choice.automatic import AutomaticFit
+from orestat.core.model_choice.automatic import AutomaticFit, is_nearly_noise
 from orestat.core.progress import KeepAlive, ReportProgress, stage
 from orestat.core.simulation.models import warps_of
 from orestat.core.simulation.scoring import Scored, score
@@ -151,7 +151,7 @@ def _fit(
 def _warn_of_extremes(model: Variogram, samples: SampleSet, subject: str) -> None:
     """Pure noise and an endless trend, neither of which a model chosen by likelihood shows as a
     least-squares fit does: it always keeps a little of every structure."""
-    if 0.8 * samples.values.var() < model.nugget <= 0.9 * model.sill:
+    if model.nugget > 0.8 * samples.values.var() and not is_nearly_noise(model):
         detail = (
             f"{subject} has a nugget nearly as large as the samples' variance: they show next to no"
             " continuity, so realizations will be little more than noise."
