@@ -105,13 +105,13 @@ def prepare(xyz: Floats, targets: Floats, rows: Rows, drift: Floats | None) -> B
 
 
 @inlined
-def _row(i: int) -> int:
+def row_start(i: int) -> int:
     """Where row i of a packed triangle starts. Unsigned, to spare the test for a negative index."""
     return np.uint32(i * (i + 1) >> 1)  # type: ignore[return-value]
 
 
 @inlined
-def _gather(xyz: Floats, targets: Floats, rows: Rows, first: int, lags: Floats) -> int:
+def gather(xyz: Floats, targets: Floats, rows: Rows, first: int, lags: Floats) -> int:
     """Load a tile's samples relative to their targets, and count the slots that any lane uses."""
     size = 1
     for n in range(WIDTH):
@@ -132,11 +132,13 @@ def _fill_gammas(system: System, size: int, ridge: Lanes, work: Work) -> None:
     lags, framed, matrix = as_lanes(work.lags), as_lanes(work.framed), as_lanes(work.matrix)
     for i in range(size):
         for j in range(i):
-            matrix[_row(i) + j] = ridge + model.nugget
-        matrix[_row(i) + i] = broadcast(0.0)
+            matrix[row_start(i) + j] = ridge + model.nugget
+        matrix[row_start(i) + i] = broadcast(0.0)
         to_target = mean_gamma(model, lags[i, 0], lags[i, 1], lags[i, 2], system.offsets)
-        matrix[_row(size) + i], as_lanes(work.to_target)[i] = ridge + to_target, to_target
-    matrix[_row(size) + size] = ridge + system.within  # the ridge is noise on the samples alone
+        matrix[row_start(size) + i], as_lanes(work.to_target)[i] = ridge + to_target, to_target
+    matrix[row_start(size) + size] = (
+        ridge + system.within
+    )  # the ridge is noise on the samples alone
     for frame in range(len(model.warps)):
         terms = model.terms[model.edges[frame] : model.edges[frame + 1]]
         for i in range(size):
@@ -144,7 +146,7 @@ def _fill_gammas(system: System, size: int, ridge: Lanes, work: Work) -> None:
             framed[i, 0], framed[i, 1], framed[i, 2] = u, v, w
             for j in range(i):
                 du, dv, dw = u - framed[j, 0], v - framed[j, 1], w - framed[j, 2]
-                matrix[_row(i) + j] = add_frame(matrix[_row(i) + j], terms, du, dv, dw)
+                matrix[row_start(i) + j] = add_frame(matrix[row_start(i) + j], terms, du, dv, dw)
 
 
 @inlined
@@ -156,25 +158,25 @@ def _to_covariances(system: System, size: int, ridge: Lanes, work: Work) -> Lane
     lags, matrix, anchor = as_lanes(work.lags), as_lanes(work.matrix), as_lanes(work.anchor)
     scale = broadcast(LEAST_SCALE * system.sill)
     for i in range(size + 1):
-        anchor[i] = (ridge + system.sill) * 0.5 if system.simple else matrix[_row(i)]
+        anchor[i] = (ridge + system.sill) * 0.5 if system.simple else matrix[row_start(i)]
         used = lags[i, 3] if i < size else broadcast(1.0)
         for j in range(i):
-            covariance = anchor[i] + anchor[j] - matrix[_row(i) + j]
-            matrix[_row(i) + j] = covariance * (used if i < size else lags[j, 3])
-        matrix[_row(i) + i] = (anchor[i] + anchor[i] - matrix[_row(i) + i]) * used
-        scale = maximum(scale, matrix[_row(i) + i])
+            covariance = anchor[i] + anchor[j] - matrix[row_start(i) + j]
+            matrix[row_start(i) + j] = covariance * (used if i < size else lags[j, 3])
+        matrix[row_start(i) + i] = (anchor[i] + anchor[i] - matrix[row_start(i) + i]) * used
+        scale = maximum(scale, matrix[row_start(i) + i])
     return scale
 
 
 @inlined
-def _factorize(matrix: LaneArray, lags: LaneArray, start: int, size: int, floor: Lanes) -> Lanes:
+def factorize(matrix: LaneArray, lags: LaneArray, start: int, size: int, floor: Lanes) -> Lanes:
     """Cholesky's method on rows `start` onward, by columns. Returns the smallest pivot.
 
     The diagonal keeps reciprocals, except for the target's, which keeps its variance.
     """
     smallest = broadcast(np.inf)
     for j in range(start, size + 1):
-        own = matrix[_row(j) :]
+        own = matrix[row_start(j) :]
         pivot = own[j]
         for m in range(start, j):
             pivot -= own[m] * own[m]
@@ -184,7 +186,7 @@ def _factorize(matrix: LaneArray, lags: LaneArray, start: int, size: int, floor:
         smallest = where(lags[j, 3] > 0, minimum(smallest, pivot), smallest)
         own[j] = inverse = where(pivot > floor, 1 / sqrt(pivot), 0.0)
         for i in range(j + 1, size + 1, 2):  # two rows share each load of `own`
-            upper, lower = matrix[_row(i) :], matrix[_row(min(i + 1, size)) :]
+            upper, lower = matrix[row_start(i) :], matrix[row_start(min(i + 1, size)) :]
             a, b = upper[j], lower[j]
             for m in range(start, j):
                 a -= upper[m] * own[m]
@@ -200,12 +202,12 @@ def _impose_drift(size: int, work: Work) -> None:
     The terms go through the forward solve too, and are then made orthonormal.
     """
     matrix, lags, terms = as_lanes(work.matrix), as_lanes(work.lags), as_lanes(work.terms)
-    solution, outcome = matrix[_row(size) :], as_lanes(work.outcome)
+    solution, outcome = matrix[row_start(size) :], as_lanes(work.outcome)
     for t in range(len(terms)):
         term, whole = terms[t], broadcast(0.0)
         term[size] = 0.0 - term[0]
         for i in range(1, size):
-            row, value = matrix[_row(i) :], term[i] - term[0]
+            row, value = matrix[row_start(i) :], term[i] - term[0]
             for m in range(1, i):
                 value -= row[m] * term[m]
             term[i] = where(lags[i, 3] > 0, value * row[i], 0.0)
@@ -235,21 +237,21 @@ def _dot(a: LaneArray, b: LaneArray, size: int) -> Lanes:
 
 
 @inlined
-def _back_substitute(matrix: LaneArray, start: int, size: int, weights: LaneArray) -> None:
+def back_substitute(matrix: LaneArray, start: int, size: int, weights: LaneArray) -> None:
     for i in range(start, size):
-        weights[i] = matrix[_row(size) + i]
+        weights[i] = matrix[row_start(size) + i]
     rest = broadcast(1.0)
     for i in range(size - 1, start - 1, -1):
-        weights[i] = weight = weights[i] * matrix[_row(i) + i]
+        weights[i] = weight = weights[i] * matrix[row_start(i) + i]
         rest -= weight
         for m in range(start, i):
-            weights[m] -= matrix[_row(i) + m] * weight
+            weights[m] -= matrix[row_start(i) + m] * weight
     if start:
         weights[0] = rest
 
 
 @inlined
-def _honor_samples(system: System, size: int, work: Work) -> None:
+def honor_samples(system: System, size: int, work: Work) -> None:
     """Where a point target lies on a sample, give that sample all the weight, nugget or not."""
     lags, weights, outcome = as_lanes(work.lags), as_lanes(work.weights), as_lanes(work.outcome)
     for i in range(size - 1, -1, -1):
@@ -273,8 +275,8 @@ def _solve_tile(system: System, size: int, work: Work) -> None:
         _fill_gammas(system, size, ridge, work)
         scale = _to_covariances(system, size, ridge, work)
         floor = system.least_pivot * scale
-        smallest = _factorize(matrix, as_lanes(work.lags), start, size, floor)
-        variance = matrix[_row(size) + size]
+        smallest = factorize(matrix, as_lanes(work.lags), start, size, floor)
+        variance = matrix[row_start(size) + size]
         sound = (smallest > floor) & (variance >= -ROUND_OFF * scale)
         outcome[0] = maximum(variance, 0.0)
         outcome[1] = where(sound, where(ridge > 0, STABILIZED, SOLVED), FAILED)
@@ -283,19 +285,19 @@ def _solve_tile(system: System, size: int, work: Work) -> None:
         ridge = where(sound, 0.0, system.ridge * scale)
     _impose_drift(size, work)
     weights, to_target = as_lanes(work.weights), as_lanes(work.to_target)
-    _back_substitute(matrix, start, size, weights)
+    back_substitute(matrix, start, size, weights)
     outcome[2] = broadcast(0.0)
     for i in range(size):
         outcome[2] += weights[i] * (system.sill - to_target[i])
     if system.coincident >= 0:
-        _honor_samples(system, size, work)
+        honor_samples(system, size, work)
 
 
 @inlined
 def solve_from(system: System, batch: Batch, first: int) -> None:
     """The tile of targets that starts at `first`."""
     xyz, targets, rows, drift, work, out = batch
-    size = _gather(xyz, targets, rows, first, work.lags)
+    size = gather(xyz, targets, rows, first, work.lags)
     for t in range(drift.shape[2]):
         for n in range(WIDTH):
             for i in range(size):

@@ -20,7 +20,7 @@ from orestat.core.variography.evaluation import Packed, add_frame
 _BATCH = 64
 
 
-class _Support(NamedTuple):
+class Support(NamedTuple):
     points: Floats
     lags: Floats
     """The distinct ones between them: 73 stand for the 496 pairs of 4 x 4 x 2 points."""
@@ -28,7 +28,7 @@ class _Support(NamedTuple):
     """Of the pairs, for each lag."""
 
 
-class _Tile(NamedTuple):
+class Tile(NamedTuple):
     turn: Floats
     warps: Floats
     offsets: Floats
@@ -41,7 +41,7 @@ class TurnedSolver:
         points = as_points(support)
         if len(points) != system.offsets.shape[1]:
             raise ValueError(f"{len(points)} points are not the support of this system")
-        self._system, self._support = system, _Support(points, *_distinct_lags(points))
+        self._system, self._support = system, Support(points, *distinct_lags(points))
 
     def solve(
         self, xyz: Floats, targets: Floats, turns: Floats, rows: Rows, drift: Floats | None = None
@@ -49,12 +49,12 @@ class TurnedSolver:
         """As `solver.solve`, and the mean variogram within each target."""
         batch, within = prepare(xyz, targets, rows, drift), np.empty(len(targets))
         frames, points, _ = self._system.offsets.shape
-        tile = _Tile(scratch(3, 3), scratch(frames, 3, 3), scratch(frames, points, 3))
+        tile = Tile(scratch(3, 3), scratch(frames, 3, 3), scratch(frames, points, 3))
         _solve(self._system, self._support, as_turns(turns, len(targets)), batch, tile, within)
         return batch.out, within
 
 
-def _distinct_lags(points: Floats) -> tuple[Floats, Floats]:
+def distinct_lags(points: Floats) -> tuple[Floats, Floats]:
     """In batches, since all pairs of a fine discretization would take much memory."""
     keys, lags, counts = np.empty(0, np.int64), np.empty((0, 3)), np.empty(0)
     steps = 2.0**19 / np.maximum(np.ptp(points, axis=0), 1e-300)
@@ -71,7 +71,7 @@ def _distinct_lags(points: Floats) -> tuple[Floats, Floats]:
 
 
 @inlined
-def _within(model: Packed, support: _Support) -> Lanes:
+def gamma_within(model: Packed, support: Support) -> Lanes:
     total = broadcast(model.nugget)
     for frame in range(len(model.warps)):
         terms = model.terms[model.edges[frame] : model.edges[frame + 1]]
@@ -83,7 +83,7 @@ def _within(model: Packed, support: _Support) -> Lanes:
 
 
 @inlined
-def _place_offsets(system: System, points: Floats, warps: LaneArray, offsets: LaneArray) -> None:
+def place_offsets(system: System, points: Floats, warps: LaneArray, offsets: LaneArray) -> None:
     for frame in range(len(warps)):
         to = offsets[frame]
         if len(points) == 1:  # the target itself or, for a mean, a place beyond every range
@@ -97,7 +97,7 @@ def _place_offsets(system: System, points: Floats, warps: LaneArray, offsets: La
 
 @kernel
 def _solve(
-    system: System, support: _Support, turns: Floats, batch: Batch, tile: _Tile, out: Floats
+    system: System, support: Support, turns: Floats, batch: Batch, tile: Tile, out: Floats
 ) -> None:
     written, warps, offsets = system.model, as_lanes(tile.warps), as_lanes(tile.offsets)
     model = Packed(written.nugget, warps, written.edges, written.terms)
@@ -105,8 +105,8 @@ def _solve(
         load_turns(turns, first, tile.turn)
         for frame in range(len(warps)):
             compose(written.warps[frame], as_lanes(tile.turn), warps[frame])
-        _place_offsets(system, support.points, warps, offsets)
-        within = _within(model, support) if len(support.lags) else broadcast(system.within)
+        place_offsets(system, support.points, warps, offsets)
+        within = gamma_within(model, support) if len(support.lags) else broadcast(system.within)
         turned = System(
             model,
             system.sill,
