@@ -23,6 +23,26 @@ NESTED = {
 }
 
 
+UNITS = np.array([1, 1e4, 1e-3])
+
+
+def _sills(own, first_second, first_third, second_third):
+    related = np.diag(own, 0) + 0.0
+    related[np.triu_indices(3, 1)] = related[np.tril_indices(3, -1)] = first_second, first_third, second_third  # fmt: skip
+    return (related * np.outer(UNITS, UNITS)).tolist()
+
+
+JOINT = {
+    "nugget": _sills([0.2, 0.1, 0.3], 0.08, -0.05, 0.02),
+    "structures": [
+        NESTED["structures"][0] | {"sill": _sills([0.5, 0.4, 0.3], 0.35, -0.2, -0.1)},
+        NESTED["structures"][1] | {"sill": _sills([0.2, 0.4, 0.3], 0.1, 0.05, 0.2)},
+        NESTED["structures"][0] | {"sill": _sills([0.1, 0, 0.1], 0, -0.06, 0), "ranges": [30, 20, 10]},
+    ],
+}  # fmt: skip
+"""Of three variables in very different `UNITS`."""
+
+
 def estimation(dataset, target, variogram=M, **fields):
     method = {"variogram": variogram, **fields.pop("method", {})}
     spec = {"kind": "estimation", "dataset": dataset, "variable": "v", "target": target}

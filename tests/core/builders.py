@@ -4,6 +4,7 @@ import numpy as np
 
 from orestat.core.estimation.search import Search
 from orestat.core.geometry.ellipsoid import Ellipsoid
+from orestat.core.variography.coregionalization import Coregionalization
 from orestat.core.variography.model import Structure, Variogram
 
 
@@ -23,6 +24,12 @@ def variogram(spec):
         for s in spec["structures"]
     )
     return Variogram(nugget=spec.get("nugget", 0), structures=structures)
+
+
+def coregionalization(spec):
+    shapes = variogram({"nugget": 1, "structures": [s | {"sill": 1} for s in spec["structures"]]})
+    sills = np.array([spec["nugget"], *(s["sill"] for s in spec["structures"])], float)
+    return Coregionalization(shapes=shapes.structures, sills=sills)
 
 
 def search(spec):

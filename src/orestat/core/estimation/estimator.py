@@ -32,7 +32,7 @@ from orestat.core.progress import ReportProgress, ignore_progress
 _SLICE_SECONDS = 0.005
 """The work in one call of the kernels: its arrays stay in cache, and Python's share is small."""
 _SECONDS_TO_TURN = 3e-7
-_EVERY_SAMPLE = Search(ellipsoid=Ellipsoid((1.0, 1.0, 1.0)), max_samples=MAX_SAMPLES, bounded=False)
+EVERY_SAMPLE = Search(ellipsoid=Ellipsoid((1.0, 1.0, 1.0)), max_samples=MAX_SAMPLES, bounded=False)
 
 DIAGNOSTICS = ("holes", "nearest", "mean_distance", "efficiency", "slope", "negative_weights")
 
@@ -79,6 +79,14 @@ def uses_every_sample(search: Search | None, samples: int, *, turned: bool = Fal
     return not (search.bounded or rules) and search.min_samples <= samples <= search.max_samples
 
 
+def shares_one_system(pool: DomainSamples, search: Search | None, *, turned: bool) -> bool:
+    """Whether every sample of every variable informs every target."""
+    return all(
+        uses_every_sample(search, len(own), turned=turned) and own.reach is None
+        for own in pool.by_variable
+    )
+
+
 def seconds_per_target(
     method: Method,
     passes: Sequence[Search | None],
@@ -92,7 +100,7 @@ def seconds_per_target(
     def seconds(search: Search | None) -> float:
         if uses_every_sample(search, samples, turned=turned):
             return method.seconds(samples, points, shared=True)
-        search = search or _EVERY_SAMPLE
+        search = search or EVERY_SAMPLE
         k, rounds = (
             min(search.max_samples, samples),
             1 + 8 * bool(search.max_per_octant or search.max_per_hole),
@@ -125,8 +133,8 @@ class _Pass:
     ) -> None:
         self._pool, self._method, self._support, self._given = pool, method, support, search
         self._turned = turned
-        self.everyone = uses_every_sample(search, len(pool), turned=turned) and pool.reach is None
-        self.search = search or _EVERY_SAMPLE
+        self.everyone = shares_one_system(pool, search, turned=turned)
+        self.search = search or EVERY_SAMPLE
         self.has_range = search is not None
 
     def with_support(self, support: Floats) -> "_Pass":
@@ -190,7 +198,7 @@ class Estimator:
         self._pool, self._orientation, turned = pool, orientation, orientation is not None
         self._digest = cache(partial(pool.digest, without="values"))  # which copies share
         self._passes = [_Pass(pool, method, search, support, turned) for search in passes]
-        cost = seconds_per_target(method, passes, n, len(support), turned=turned)
+        cost = seconds_per_target(method, passes, pool.most, len(support), turned=turned)
         self._slice = WIDTH * int(np.clip(_SLICE_SECONDS / cost / WIDTH, 1, 256))
 
     def with_support(self, support: Floats) -> Self:
@@ -324,3 +332,10 @@ class Estimator:
         assert weights is not None
         (used,) = every_row(self._pool, target) if rows is None else rows
         return used[used >= 0], weights[0, used >= 0]
+
+    def secondary_weights(self, target: Sites, number: int) -> list[tuple[Rows, Floats]]:
+        """Likewise, for each secondary variable of a cokriging."""
+        search, target = self._passes[number - 1], self._oriented(target)
+        rows = None if search.everyone else search.find(target)[0].rows
+        fit = search.interpolator.fit(target, rows, True)
+        return [(used[used >= 0], weights[used >= 0]) for used, weights in fit.secondaries]

@@ -9,6 +9,7 @@ from orestat.core.estimation.drift import Drift
 from orestat.core.estimation.estimator import Estimator
 from orestat.core.estimation.search import Search
 from orestat.core.estimation.sites import DomainSamples, Fit, SharingInterpolator, Sites, Solved
+from orestat.core.estimation.solver import Solution
 from orestat.core.estimation.system import FAILED, POINT
 from orestat.core.estimation.weights import Problem, Side, Weigher
 from orestat.core.variography.model import Variogram
@@ -77,18 +78,23 @@ class _BoundKriging(SharingInterpolator):
         if not (method.variogram.bounded and (detailed or method.lognormal)):
             return fit
         sill = float(method.variogram.sill)
-        own = sill - weights.within
-        spread = found.variance - own + 2 * found.covariance  # the variance of the estimate
+        spread, slope, efficiency = judge(found, sill, weights.within)
+        fit = fit._replace(slope=slope, efficiency=efficiency)
+        if not method.lognormal:
+            return fit
         with np.errstate(all="ignore"):
-            varies = own > 1e-12 * sill
-            slope = np.where(spread > 1e-12 * sill, found.covariance / spread, 1)
-            fit = fit._replace(
-                slope=np.where(varies, slope, np.nan),
-                efficiency=np.where(varies, 1 - found.variance / own, np.nan),
-            )
-            if not method.lognormal:
-                return fit
             grade = np.exp(estimate + (sill - spread) / 2)
             variance = grade**2 * np.expm1(found.variance)
         status = np.where(variance < 1e300, found.status, FAILED)
         return fit._replace(estimate=grade, variance=variance, status=status)
+
+
+def judge(found: Solution, sill: float, within: Floats | float) -> tuple[Floats, Floats, Floats]:
+    """The variance of the estimate, the slope of the truth on it, and the efficiency."""
+    own = sill - within
+    spread = found.variance - own + 2 * found.covariance
+    with np.errstate(all="ignore"):
+        varies = own > 1e-12 * sill
+        slope = np.where(spread > 1e-12 * sill, found.covariance / spread, 1)
+        efficiency = 1 - found.variance / own
+    return spread, np.where(varies, slope, np.nan), np.where(varies, efficiency, np.nan)

@@ -25,6 +25,8 @@ class Sites:
     """(n, 3), for an orientation that is read from the targets."""
     turns: Floats | None = None
     """(n, 3, 3), which an estimator with an orientation adds: see `turns`."""
+    collocated: Floats | None = None
+    """(n, secondaries) for collocated cokriging, with NaN where one is unknown."""
 
     def __len__(self) -> int:
         return len(self.xyz)
@@ -41,7 +43,8 @@ class Sites:
         rows = np.flatnonzero(which) if which.dtype == bool else which
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
         return replace(
-            self, **{k: a.take(rows, axis=0) for k, a in arrays.items() if a is not None}
+            self,
+            **{k: a.take(rows, axis=0) for k, a in arrays.items() if isinstance(a, np.ndarray)},
         )
 
 
@@ -53,6 +56,22 @@ class DomainSamples(Sites):
     holes: Integers | None = None
     reach: Floats | None = None
     """How far from a target each may lie, as across a soft boundary."""
+    secondaries: tuple["DomainSamples", ...] = ()
+    """For cokriging, those of each other variable. Any may be empty."""
+
+    @property
+    def by_variable(self) -> list["DomainSamples"]:
+        """Itself, and the secondaries that have samples."""
+        return [self, *filter(len, self.secondaries)]
+
+    def system_size(self, most: int) -> int:
+        """How many samples a target can get, with so many of each variable."""
+        return sum(min(most, len(own)) for own in self.by_variable)
+
+    @property
+    def most(self) -> int:
+        """How many samples the best-sampled variable has."""
+        return max(map(len, self.by_variable))
 
 
 class Fit(NamedTuple):
@@ -69,6 +88,8 @@ class Fit(NamedTuple):
     """The share of the target's own variance that the estimate accounts for."""
     further: Floats | None = None
     """(figures, targets) that only this method gives, such as probabilities."""
+    secondaries: tuple[tuple[Rows, Floats], ...] = ()
+    """In cokriging, the rows and the weights of each secondary. A collocated one is row 0."""
 
 
 class Interpolator(Protocol):

@@ -19,9 +19,9 @@ from orestat.core.arrays import Floats, as_points
 from orestat.core.variography.evaluation import Packed, gamma_to_support, pack, warp_offsets
 from orestat.core.variography.model import Variogram
 
-SOLVED, FELL_BACK, STABILIZED = range(3)
+SOLVED, FELL_BACK, LACKED_SECONDARY, STABILIZED = range(4)
 """What became of a target with an estimate. The second had fewer terms than were asked for."""
-FAILED, NO_SAMPLES, TOO_FEW_SAMPLES, TOO_FEW_HOLES, NO_DRIFT = range(3, 8)
+FAILED, NO_SAMPLES, TOO_FEW_SAMPLES, TOO_FEW_HOLES, NO_DRIFT = range(4, 9)
 """Why a target has none."""
 
 LEAST_TERM = 1e-12
