@@ -86,11 +86,7 @@ def borrow_fit(
     sill that its samples show. They lie at distinct locations."""
     count = len(values)
     if count < LEAST_LOCATIONS or _is_constant(values):
-        detail = (
-            f"{subject} is that of all domains together, so its variances may be on the wrong"
-            f" scale. The domain's samples ({count}) are too few or too alike for a fit."
-        )
-        warn("variogram_pooled", detail, count)
+        warn_of_pooling(subject, count)
         return pooled
     detail = (
         f"{subject} has the shape of that of all domains together, since {count} samples are too"
@@ -99,6 +95,14 @@ def borrow_fit(
     warn("variogram_pooled", detail, count)
     codes = None if holes is None else np.asarray(holes, np.int64)
     return VariogramSpec.of(scaled_to_errors(pooled.build(), xyz, values, codes), is_2d)
+
+
+def warn_of_pooling(subject: str, samples: int) -> None:
+    detail = (
+        f"{subject} is that of all domains together, so its variances may be on the wrong"
+        f" scale. The domain's samples ({samples}) are too few or too alike for a fit."
+    )
+    warn("variogram_pooled", detail, samples)
 
 
 def warn_of_weak_fit(fit: AutomaticFit, samples: int, subject: str) -> None:

@@ -88,7 +88,8 @@ def select_samples(
         return SampleSet.none(table)
     variables = [find_variable(table, spec.variable)] if spec.variable else []
     variables += [find_variable(table, name, f"variables.{n}") for n, name in enumerate(several)]
-    samples = load_samples(Selection.of(table, spec.where, is_2d=is_2d), variables)
+    secondaries = getattr(spec, "searched_secondaries", ())
+    samples = load_samples(Selection.of(table, spec.where, is_2d=is_2d), variables, secondaries)
     return samples.unfolded(heights) if heights else samples
 
 

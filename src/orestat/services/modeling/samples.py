@@ -1,6 +1,7 @@
 """The samples of a job: selected, unfolded, capped, and with their duplicates merged."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
@@ -61,6 +62,11 @@ class SampleSet:
 
     def with_values(self, values: Floats) -> Self:
         return replace(self, variables={**self.variables, filled(self.variable): values})
+
+    def only(self, variable: str) -> Self:
+        """The samples that have this variable, without the others."""
+        values = self.variables[variable]
+        return replace(self, variables={variable: values})[~np.isnan(values)]
 
     def read(self, name: str) -> Series:
         """Another column of the dataset, at the samples."""
@@ -167,8 +173,13 @@ def only_variable(table: Table, field: str) -> str:
     return names[0]
 
 
-def load_samples(source: Selection, variables: Sequence[str]) -> SampleSet:
-    """The selected rows that have any of the variables. With none, all count, as locations."""
+def load_samples(
+    source: Selection, variables: Sequence[str], secondaries: Sequence[str] = ()
+) -> SampleSet:
+    """The selected rows that have any of the variables. With none, all count, as locations.
+
+    A row with only some `secondaries` is left out too, but the job has not skipped it.
+    """
     table, chunk = source.table, source.chunk()
     columns = {name: chunk.numbers(name) for name in map(partial(find_variable, table), variables)}
     if not chunk.selected.any():
@@ -180,6 +191,9 @@ def load_samples(source: Selection, variables: Sequence[str]) -> SampleSet:
     if not len(rows):
         detail = f"{listed(columns)} has no value in any selected row. Choose another."
         raise Invalid(detail, "variable")
+    for name in secondaries:
+        with suppress(Invalid):  # which the method reports, with its field
+            skipped = skipped[np.isnan(chunk.numbers(table.find_numbers(name, ()))[skipped])]
     if len(skipped):
         missing = " and ".join(columns)
         detail = f"Skipped {counted(len(skipped), 'row')} in which {missing} is missing."

@@ -1,17 +1,20 @@
 """The variogram that a spec names: a model written out, that of a job, or "auto"."""
 
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from orestat.core.variography.model import Variogram
 from orestat.services.data.catalog import Catalog
-from orestat.services.errors import Invalid, quoted, suggest
+from orestat.services.errors import Invalid, listed, quoted, suggest
 from orestat.services.runtime.notices import warn
+from orestat.services.specs.coregionalization import CoregionalizationSpec
 from orestat.services.specs.variogram import (
     FittedVariogram,
     Transform,
     VariogramChoice,
     VariogramSpec,
 )
+
+T = TypeVar("T")
 
 _SUBJECTS = {"none": "the values themselves", "log": "logarithms", "normal_score": "normal scores"}
 
@@ -24,8 +27,8 @@ def fitted(choice: VariogramChoice | None) -> Variogram:
 
 
 def of_domain(
-    choice: VariogramChoice, column: str, domain: str, catalog: Catalog, field: str
-) -> VariogramChoice:
+    choice: T, column: str, domain: str, catalog: Catalog, field: str
+) -> T | FittedVariogram:
     """For one domain of a column: its own model, if the choice is a job that has fitted one."""
     if not isinstance(choice, FittedVariogram) or choice.domain is not None:
         return choice
@@ -45,15 +48,34 @@ def resolve_variogram(
     *,
     transform: Transform = "none",
     length_unit: str | None = None,
+    variable: str | None = None,
 ) -> VariogramSpec | Literal["auto"]:
     """At submission: a resolved model, or "auto" for `fit_automatically` to replace in a worker.
 
     The caller needs the variogram of the `transform` of its variable, in its data's `length_unit`.
+    If it names the `variable`, a job of several variables can give that.
     """
     if isinstance(choice, str):
         return choice
     if isinstance(choice, VariogramSpec):
         return choice.checked(is_2d, field)
+    job, stored = stored_model(choice, catalog, is_2d, field, length_unit)
+    if modeled := job.get("variables"):
+        if variable not in modeled:
+            detail = f"That job modeled {listed(modeled)} together, for cokriging."
+            raise Invalid(f"{detail} Name a job of this one variable.", f"{field}.job")
+        written = CoregionalizationSpec.model_validate(stored).direct(modeled.index(variable))
+    else:
+        written = VariogramSpec.model_validate(stored)
+    model = written.checked(is_2d, field)
+    _compare_transforms(job["transform"], transform, model.build().sill, f"{field}.job")
+    return model
+
+
+def stored_model(
+    choice: FittedVariogram, catalog: Catalog, is_2d: bool, field: str, length_unit: str | None
+) -> tuple[dict[str, Any], Any]:
+    """The spec and the model of a variogram job, if it suits these dimensions and this unit."""
     job = catalog.job(choice.job, at := f"{field}.job")
     if job.kind != "variogram":
         raise Invalid(f"That job's kind is {job.kind}. Name a variogram job.", at)
@@ -66,9 +88,7 @@ def resolve_variogram(
     if job.result["dimensions"] == 2 and not is_2d:
         detail = "That job was 2-D, so its model says nothing of the vertical, and this one is 3-D."
         raise Invalid(f"{detail} Fit a variogram in 3-D, or give a model with three ranges.", at)
-    model = VariogramSpec.model_validate(stored).checked(is_2d, field)
-    _compare_transforms(job.spec["transform"], transform, model.build().sill, at)
-    return model
+    return job.spec, stored
 
 
 def _fitted_model(result: dict[str, Any], domain: str | None, field: str) -> Any:

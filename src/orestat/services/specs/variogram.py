@@ -124,11 +124,10 @@ def _choice(value: Any) -> str | None:
     return "<text>" if value == "auto" else None
 
 
-if TYPE_CHECKING:
-    VariogramChoice = VariogramSpec | FittedVariogram | Literal["auto"]
-else:
-    VariogramChoice = Annotated[
-        Annotated[VariogramSpec, Tag("<model>")]
+def model_choice(model: type[BaseModel]) -> Any:
+    """A model written out, that of a job, or "auto"."""
+    return Annotated[
+        Annotated[model, Tag("<model>")]
         | Annotated[FittedVariogram, Tag("<job>")]
         | Annotated[Literal["auto"], Tag("<text>")],
         Discriminator(
@@ -137,3 +136,9 @@ else:
             custom_error_message='Input should be {nugget, structures}, {job: ID} or "auto"',
         ),
     ]
+
+
+if TYPE_CHECKING:
+    VariogramChoice = VariogramSpec | FittedVariogram | Literal["auto"]
+else:
+    VariogramChoice = model_choice(VariogramSpec)

@@ -31,12 +31,18 @@ export function explanation({ job, block, samples, constant, logarithmic, indica
     return element("p.advice", `${variable} was not estimated here: ${reason}.`);
   }
   const holes = new Set(samples.map(({ hole }) => hole).filter((hole) => hole !== null));
-  const sum = samples.reduce((total, { weight }) => total + weight, 0);
-  const heaviest = samples.reduce((most, { weight }) => Math.max(most, Math.abs(weight)), 0);
-  const row = ({ hole, row, value, distance, weight }) => {
+  // A secondary's weight has another unit, so it is in no sum and has no bar.
+  const own = samples.filter((sample) => sample.variable === samples[0].variable);
+  const sum = own.reduce((total, { weight }) => total + weight, 0);
+  const heaviest = own.reduce((most, { weight }) => Math.max(most, Math.abs(weight)), 0);
+  const row = ({ hole, row, value, distance, weight, variable: of }) => {
+    const name = hole ?? `row ${row}`;
+    if (of !== samples[0].variable) {
+      return [`${name}, ${of}`, number(value), number(distance), number(weight)];
+    }
     const bar = element(weight < 0 ? "i.weight.negative" : "i.weight");
     bar.style.width = `${(32 * Math.abs(weight)) / heaviest}px`;
-    return [hole ?? `row ${row}`, number(value), number(distance), [bar, weight.toFixed(3)]];
+    return [name, number(value), number(distance), [bar, weight.toFixed(3)]];
   };
   const headings = [holes.size ? "Hole" : "Sample", "Value", `Distance (${unit})`, "Weight"];
   const term = logarithmic ? "weight × ln(value)" : "weight × value";
@@ -63,7 +69,8 @@ export function explanation({ job, block, samples, constant, logarithmic, indica
       indicators.length > 0 && block.code === null
         ? "The estimate is the mean of the corrected distribution. These are the weights of a middling variogram."
         : `The estimate is ${logarithmic ? "the exponential of " : ""}${total}.`,
-      ` The weights add up to ${sum.toFixed(3)}. On the map, samples off the section are projected onto it.`,
+      ` The weights${own.length < samples.length ? ` of ${samples[0].variable}` : ""} add up to ${sum.toFixed(3)}.`,
+      " On the map, samples off the section are projected onto it.",
     ),
   ];
 }

@@ -1,12 +1,13 @@
 """The samples and weights behind one block, worked out again from the job's spec."""
 
 import math
+from collections.abc import Iterator
 from uuid import UUID
 
 import numpy as np
 from pydantic import Field
 
-from orestat.core.arrays import Floats
+from orestat.core.arrays import Floats, Rows
 from orestat.core.estimation.sites import Sites
 from orestat.core.geometry.conventions import angles_of
 from orestat.services.data.catalog import Catalog
@@ -50,7 +51,9 @@ class WeightedSample(_Place):
     distance: float
     """From the centroid in a straight line, after any unfolding, in the data's length unit."""
     weight: float
-    """Its weight."""
+    """Its weight. A secondary's is in the estimated variable's unit over its own."""
+    variable: str
+    """What it is a value of. A collocated secondary has the place and the row of the block."""
 
 
 class ExplainedBlock(_Place):
@@ -85,9 +88,9 @@ class Explanation(Result):
     estimate: float | None
     """That block's estimate."""
     samples: list[WeightedSample]
-    """The samples used, nearest first."""
+    """The samples used, nearest first. In cokriging, those of each secondary follow."""
     constant: float
-    """What no sample contributes: the share of a known mean, the lognormal correction, or what
+    """What no sample contributes: the share of known means, the lognormal correction, or what
     clip_negative added. Otherwise 0."""
     logarithmic: bool
     """Whether the weights apply to logarithms."""
@@ -135,6 +138,7 @@ def _explain(job: ResolvedEstimation, row: int) -> Explanation:
     logarithmic = domain is not None and domain.method.is_logarithmic
     estimate, samples, constant, angles = None, [], 0.0, None
     indicators, likeliest = [], None
+    x, y, z = chunk.table.geometry.centroids(span)[0]
     if domain and (search_pass := int(found.passes[0])):
         estimate = max(float(found.estimate[0]), 0 if job.clip_negative else -math.inf)
         site = estimators.sites(domain, chunk, estimators.inputs.locate(chunk))
@@ -151,11 +155,14 @@ def _explain(job: ResolvedEstimation, row: int) -> Explanation:
                 near = near.with_values(1.0 * (near.values == estimate))
                 estimate, likeliest, weights[order] = own.corrected, own.code, own.weights
         samples = _weighted_samples(near, weights, site.xyz)
-        total, values = (np.log(v) if logarithmic else v for v in (np.array(estimate), near.values))
+        if domain.secondaries:
+            others = estimators.estimators[code].secondary_weights(site, search_pass)
+            samples += _secondary_samples(domain, others, site, _Place(x=x, y=y, z=z, row=row + 1))
+        weights, values = np.array([(one.weight, one.value) for one in samples]).T
+        total, values = (np.log(v) if logarithmic else v for v in (np.array(estimate), values))
         constant = float(total - weights @ values)
         if abs(constant) <= 1e-9 * float(np.abs(weights * values).sum()):  # round-off
             constant = 0.0
-    x, y, z = chunk.table.geometry.centroids(span)[0]
     block = {
         "x": x,
         "y": y,
@@ -188,6 +195,24 @@ def _local_angles(domain: EstimationDomain, site: Sites) -> list[float] | None:
     return list(angles_of(filled(domain.leader).axes @ orientation.turns(site)[0]))
 
 
+def _secondary_samples(
+    domain: EstimationDomain, found: list[tuple[Rows, Floats]], site: Sites, block: _Place
+) -> Iterator[WeightedSample]:
+    for v, (used, weights) in enumerate(found):
+        if site.collocated is None:
+            near = domain.secondaries[v].samples[used.astype(np.int64)]
+            yield from _weighted_samples(near, weights, site.xyz)
+        elif len(used):
+            yield WeightedSample(
+                **dict(block),
+                hole=None,
+                value=site.collocated[0, v],
+                distance=0,
+                weight=weights[0],
+                variable=domain.method.secondary_names[v],
+            )
+
+
 def _weighted_samples(near: SampleSet, weights: Floats, centroid: Floats) -> list[WeightedSample]:
     distances = np.linalg.norm(near.xyz - centroid, axis=1)
     holes = [None] * len(near) if near.holes is None else near.read("hole").cells()
@@ -201,6 +226,7 @@ def _weighted_samples(near: SampleSet, weights: Floats, centroid: Floats) -> lis
             value=near.values[i],
             distance=distances[i],
             weight=weights[i],
+            variable=filled(near.variable),
         )
         for i, (x, y, z) in enumerate(near.world_xyz())
     ]

@@ -40,6 +40,7 @@ from orestat.services.modeling.estimation.check import (
     fit_estimation,
 )
 from orestat.services.modeling.estimation.codes import load_for_estimation
+from orestat.services.modeling.estimation.cokriging_checks import check_support
 from orestat.services.modeling.estimation.cost import estimation_seconds
 from orestat.services.modeling.estimation.estimators import Estimators, estimation_domains
 from orestat.services.modeling.estimation.flags import flag_estimates
@@ -222,6 +223,8 @@ def _with_support(spec: EstimationSpec, inputs: Inputs) -> EstimationSpec:
     if spec.support and not dimensions:
         raise Invalid("A dataset's points have no size. Remove it, or use a grid.", "support")
     support = spec.support or ("parent" if table.subblocks else None)
+    if table.subblocks:
+        check_support(spec.methods, support)
     return spec.replace(discretization=split, support=support)
 
 

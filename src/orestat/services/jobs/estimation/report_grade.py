@@ -7,6 +7,7 @@ from orestat.services.data.names import AXES, number_in_name
 from orestat.services.jobs.estimation.result import AboveCutoff, EstimationResult, Summary
 from orestat.services.jobs.estimation.spec import EstimationSpec
 from orestat.services.jobs.estimation.summary import notable_bias
+from orestat.services.modeling.estimation.cokriging import CokrigingSpec
 from orestat.services.reporting.figures import maps
 from orestat.services.reporting.figures.distributions import cumulative, histograms, some_values
 from orestat.services.reporting.figures.marks import Chart, Line, Plot
@@ -53,6 +54,7 @@ class GradeReport(Report[EstimationSpec, EstimationResult]):
             low, high = number(found.min_estimate), number(found.max_estimate)
             yield f"Estimates run from {low} to {high}."
         yield from self._distribution()
+        yield from self._secondaries()
         yield from self._orientations()
         if found.mean_estimate is not None and (nearest := found.nearest_neighbor_mean):
             bias = (found.mean_estimate - nearest) / abs(nearest)
@@ -96,6 +98,12 @@ class GradeReport(Report[EstimationSpec, EstimationResult]):
             f"At a cutoff of {row.cutoff:g}, {percent(row.tonnes)} of the volume is ore, at"
             f" {number(row.grade)}. That is {unit}."
         )
+
+    def _secondaries(self) -> Iterator[str]:
+        names = self.spec.domains.overrides if self.spec.domains else [""]
+        for name, method in list(zip(names, self.spec.methods, strict=False))[:8]:
+            if isinstance(method, CokrigingSpec):
+                yield method.describe(name)
 
     def _orientations(self) -> Iterator[str]:
         guides = dict.fromkeys(

@@ -5,6 +5,7 @@ import numpy as np
 from orestat.core.arrays import Integers
 from orestat.services.errors import Invalid
 from orestat.services.jobs.validation.spec import ValidationSpec
+from orestat.services.modeling.estimation.secondaries import Hiding
 from orestat.services.modeling.samples import SampleSet
 from orestat.services.runtime.notices import counted, warn
 from orestat.services.specs.base import filled, new_seed
@@ -43,6 +44,28 @@ def check_scheme(spec: ValidationSpec, samples: SampleSet) -> ValidationSpec:
         )
         warn("holes_split", detail)
     return spec
+
+
+def check_secondaries(spec: ValidationSpec) -> ValidationSpec:
+    """For a spec whose candidates have been checked."""
+    if spec.against or not spec.searched_secondaries:
+        if spec.keep_secondaries:
+            detail = "This is for ordinary or simple cokriging of hidden samples. Remove it."
+            raise Invalid(detail, "keep_secondaries")
+        return spec
+    if spec.keep_secondaries is None:
+        detail = (
+            "What was hidden lost its secondaries too, as a block between holes has none. To see"
+            " how well missing assays can be filled in, set keep_secondaries."
+        )
+        warn("secondaries_hidden", detail)
+    return spec.replace(keep_secondaries=bool(spec.keep_secondaries))
+
+
+def hiding_of(spec: ValidationSpec, samples: SampleSet) -> Hiding | None:
+    if spec.keep_secondaries:
+        return None
+    return "hole" if _by_hole(spec, samples) else "location"
 
 
 def deal(spec: ValidationSpec, samples: SampleSet) -> Integers:

@@ -13,7 +13,7 @@ from orestat.services.data.geometry import Span
 from orestat.services.data.names import free_name
 from orestat.services.data.writer import ColumnWriter
 from orestat.services.jobs.kind import JobKind, Outcome, Output, Plan
-from orestat.services.jobs.validation.folds import check_scheme, deal
+from orestat.services.jobs.validation.folds import check_scheme, check_secondaries, deal, hiding_of
 from orestat.services.jobs.validation.indicators import (
     ProbabilityTally,
     code_columns,
@@ -110,7 +110,9 @@ class Validation(JobKind[ValidationSpec, ResolvedValidation, Trial, TrialTally])
             expect(
                 seconds=estimation_seconds(candidates[name], known, 4 * inputs.target.table.rows)
             )
-        return spec.replace(candidates=candidates, domains=None, orientation=None)
+        return check_secondaries(
+            spec.replace(candidates=candidates, domains=None, orientation=None)
+        )
 
     def complete(self, spec: ValidationSpec, report_progress: ReportProgress) -> ValidationSpec:
         if not (automatic := {n: c for n, c in spec.candidates.items() if c.is_automatic}):
@@ -130,11 +132,14 @@ class Validation(JobKind[ValidationSpec, ResolvedValidation, Trial, TrialTally])
         if not spec.against:
             folds = np.zeros(table.rows, np.int64)
             folds[inputs.samples.rows] = deal(spec, inputs.samples)
+        hiding = hiding_of(spec, inputs.samples)
         return ResolvedValidation(
             name=spec.name or f"{spec.variable} validation",
             candidates={
-                name: Estimators(inputs, estimation_domains(candidate, inputs), folds=folds)
-                for name, candidate in spec.candidates.items()
+                name: Estimators(
+                    inputs, estimation_domains(own, inputs), folds=folds, hiding=hiding
+                )
+                for name, own in spec.candidates.items()
             },
             writer=_writer(spec, inputs),
             truth=truth,

@@ -55,6 +55,9 @@ class ValidationSpec(SampledSpec, title="Validation"):
     """For holdout, the share of holes (or of samples, without holes) to hide. Default: 0.3."""
     split_holes: StrictBool | None = None
     """For k_fold and holdout, deal out samples and not whole holes. Default: false."""
+    keep_secondaries: StrictBool | None = None
+    """In cokriging, hide only the variable, as when missing assays are to be filled in. Default:
+    false with a warning, so a hidden sample or hole takes its secondaries with it."""
     seed: Seed | None = None
     """For k_fold and holdout. Default: a random one."""
     against: TableId | None = None
@@ -72,6 +75,10 @@ class ValidationSpec(SampledSpec, title="Validation"):
         if self.scheme or self.against:
             return self.scheme
         return "k_fold" if self.folds else "holdout" if self.holdout else "leave_one_out"
+
+    @property
+    def searched_secondaries(self) -> list[str]:
+        return [name for own in self.candidates.values() for name in own.searched_secondaries]
 
     @model_validator(mode="after")
     def _fields_suit_the_scheme(self) -> Self:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
-from orestat.core.estimation.estimator import uses_every_sample
+from orestat.core.estimation.estimator import shares_one_system
 from orestat.core.progress import KeepAlive, ReportProgress
 from orestat.services.errors import Invalid, quoted
 from orestat.services.modeling.auto_variogram import FIT_WARNINGS
@@ -80,6 +80,8 @@ def _check_domain(
         pooled=pooled,
         keep_alive=keep_alive,
         fit_locally=partial(local.fit, domain.search) if local else None,
+        secondaries=[one.pool for one in domain.secondaries],
+        cap=domain.cap,
     )
     method, search = domain.method.fill_in(context), domain.search
     field = prefix + spec.field(domain.name, "search")
@@ -129,10 +131,10 @@ def _check_size(domain: EstimationDomain, settings: Settings, field: str) -> Non
     """Refuse a matrix that would not fit in memory."""
     method, passes, pool = domain.method, domain.search, domain.pool
     turned = bool(domain.orientation and (method.is_automatic or domain.leader))
-    count, matrix = len(pool), method.matrix_of_all_samples
+    count, matrix = pool.system_size(pool.most), method.matrix_of_all_samples
     paths = list(named_passes(passes, field)) or [field]
     for path, search in zip(paths, build_passes(passes), strict=True):
-        uses_all = uses_every_sample(search, count, turned=turned) and pool.reach is None
+        uses_all = shares_one_system(pool, search, turned=turned)
         entries = count**2 * method.variogram_count
         if uses_all and matrix == "shared" and entries > settings.max_all_samples**2:
             raise Invalid(
@@ -141,7 +143,7 @@ def _check_size(domain: EstimationDomain, settings: Settings, field: str) -> Non
                 " a search with max_samples, such as 24.",
                 path,
             )
-        most = min(search.max_samples, count) if search else count
+        most = pool.system_size(search.max_samples) if search else count
         if most > settings.max_neighbors and (not uses_all or matrix == "for_each_target"):
             why = "With a local orientation, no two targets share a matrix. " * turned
             raise Invalid(

@@ -21,20 +21,23 @@ def estimation_seconds(
     spec: EstimationSettings, inputs: Inputs, targets: float, points: int = 1
 ) -> float:
     """For so many targets of so many points each. The slowest domain stands for all."""
-    samples, once, each = len(inputs.samples), 0.0, 0.0
+    once, each = 0.0, 0.0
     for name in spec.domains.overrides if spec.domains else [""]:
         own = spec.override(name)
         method, passes = own.method or spec.method, build_passes(own.search or spec.search)
         built = _USUAL_KRIGING if method.is_automatic else method.build(inputs.is_2d)
+        # Until they are loaded, a secondary may have a value in every selected row.
+        searched = 0 if method.is_collocated else len(method.secondary_names)
+        samples = len(inputs.samples.extent if searched else inputs.samples)
         has_direction = method.is_automatic or leading_ellipsoid(method.model, passes)
         turned = bool(spec.local_orientation(name) and has_direction)
         fits = method.variogram_count * method.is_automatic
         seconds = seconds_per_target(built, passes, samples, points, turned=turned)
-        each = max(each, max(fits, 1) * seconds)
-        once += FIT_SECONDS * fits
+        each = max(each, max(fits, 1) * seconds * (1 + searched * method.is_automatic) ** 2)
+        once += FIT_SECONDS * fits * (1 + len(method.secondary_names))
         uses_all = uses_every_sample(passes[0], samples, turned=turned)
         if method.matrix_of_all_samples == "shared" and uses_all:
-            once += _SECONDS_TO_FACTORIZE * samples**3 * method.variogram_count
+            once += _SECONDS_TO_FACTORIZE * (samples * (1 + searched)) ** 3 * method.variogram_count
     return once + targets * each
 
 

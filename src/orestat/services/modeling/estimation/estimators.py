@@ -12,7 +12,7 @@ from orestat.core.estimation.estimator import (
     Estimates,
     Estimator,
     seconds_per_target,
-    uses_every_sample,
+    shares_one_system,
 )
 from orestat.core.estimation.sites import DomainSamples, Orientation, Sites
 from orestat.core.estimation.together import Task, run_together
@@ -23,6 +23,12 @@ from orestat.services.data.selection import Chunk
 from orestat.services.modeling.domains import NO_DOMAIN, Domain, PerDomain, divide_samples
 from orestat.services.modeling.estimation.method import MethodSpec
 from orestat.services.modeling.estimation.orientation import LocalOrientation, open_orientation
+from orestat.services.modeling.estimation.secondaries import (
+    Hiding,
+    Secondary,
+    SecondaryLoader,
+    labels_beside,
+)
 from orestat.services.modeling.estimation.settings import EstimationSettings
 from orestat.services.modeling.inputs import Inputs
 from orestat.services.modeling.samples import SampleSet
@@ -53,6 +59,7 @@ class EstimationDomain:
     pool: DomainSamples
     """The same, as the numerics take them."""
     orientation: LocalOrientation | None = None
+    secondaries: tuple[Secondary, ...] = ()
 
     @property
     def leader(self) -> Ellipsoid | None:
@@ -75,6 +82,7 @@ def estimation_domains(
     spec: EstimationSettings, inputs: Inputs, prefix: str = ""
 ) -> PerDomain[EstimationDomain]:
     opened: dict[str, LocalOrientation] = {}
+    loader = SecondaryLoader(inputs, spec.domains, f"{prefix}domains")
 
     def orientation_of(domain: str) -> LocalOrientation | None:
         """Domains that have the same one share it, since a surface takes work to prepare."""
@@ -94,12 +102,15 @@ def estimation_domains(
             code, why = "samples_without_drift", "with a missing drift"
             domain = domain.changed(lambda some: some.without(lacks_drift[some.rows], code, why))
         samples, reach = domain.soft_by_target()
+        caps = method.secondary_columns(inputs, field)
+        secondaries = tuple(loader.load(name, domain.name, cap) for name, cap in caps.items())
         pool = DomainSamples(
             samples.xyz,
             drift=None if drift is None else drift[samples.rows],
             values=samples.values,
             holes=samples.holes,
             reach=reach,
+            secondaries=() if method.is_collocated else tuple(one.pool for one in secondaries),
         )
         return EstimationDomain(
             name=domain.name,
@@ -109,6 +120,7 @@ def estimation_domains(
             samples=samples,
             pool=pool,
             orientation=orientation_of(domain.name),
+            secondaries=secondaries,
         )
 
     return divide_samples(inputs.samples, spec.domains, spec.cap, f"{prefix}domains").map(prepare)
@@ -122,6 +134,8 @@ class Estimators:
     """(points, 3): the offsets that discretize a block around each target."""
     folds: Integers | None = None
     """One for each row of the samples' dataset, which is then also the target."""
+    hiding: Hiding | None = None
+    """Which samples of the secondaries share those folds."""
 
     @cached_property
     def estimators(self) -> list[Estimator]:
@@ -137,6 +151,13 @@ class Estimators:
         pool, method = domain.pool, domain.method.build(self.inputs.is_2d)
         if self.folds is not None:
             pool = replace(pool, folds=self.folds[domain.samples.rows])
+        if self.folds is not None and self.hiding and pool.secondaries:
+            primary, folds = self.inputs.samples, self.folds[self.inputs.samples.rows]
+            hidden_alike = (
+                replace(own, folds=labels_beside(primary, folds, samples, self.hiding))
+                for samples, own in domain.secondaries
+            )
+            pool = replace(pool, secondaries=tuple(hidden_alike))
         passes = build_passes(domain.search)
         return Estimator(pool, method, passes, self.support, domain.build_orientation())
 
@@ -146,7 +167,7 @@ class Estimators:
             seconds_per_target(
                 d.method.build(is_2d),
                 build_passes(d.search),
-                len(d.pool),
+                d.pool.most,
                 points,
                 turned=bool(d.leader),
             )
@@ -154,16 +175,18 @@ class Estimators:
         )
 
     def memory(self) -> int:
-        indexed = sum(len(d.pool) * len(build_passes(d.search)) for d in self.domains)
+        indexed = sum(
+            d.pool.system_size(d.pool.most) * len(build_passes(d.search)) for d in self.domains
+        )
         return 200 * indexed + self.matrix_bytes()
 
     def matrix_bytes(self) -> int:
         """Of the searches that use every sample."""
         return sum(
-            8 * len(d.pool) ** 2 * d.method.variogram_count
+            8 * d.pool.system_size(d.pool.most) ** 2 * d.method.variogram_count
             for d in self.domains
             for one in build_passes(d.search)
-            if uses_every_sample(one, len(d.pool), turned=bool(d.leader))
+            if shares_one_system(d.pool, one, turned=bool(d.leader))
         )
 
     def sites(self, domain: EstimationDomain, chunk: Chunk, xyz: Floats) -> Sites:
@@ -171,7 +194,7 @@ class Estimators:
         drift = np.column_stack([chunk.numbers(name) for name in names]) if names else None
         folds = None if self.folds is None else self.folds[chunk.span.slice]
         angles = domain.orientation.angles(chunk) if domain.orientation and domain.leader else None
-        return Sites(xyz, drift, folds, angles)
+        return Sites(xyz, drift, folds, angles, collocated=domain.method.at_targets(chunk))
 
     def estimate(
         self,
@@ -207,7 +230,8 @@ class Estimators:
                     is_lost = np.isnan(sites.angles[rows]).any(axis=1)
                     out.status[rows[is_lost]], rows = REASONS["no_orientation"], rows[~is_lost]
                 turning = domain.orientation and domain.orientation.spec.model_dump_json()
-                setting = domain.name, turning, domain.leader
+                collocated = domain.method.is_collocated and domain.method.model_dump_json()
+                setting = domain.name, turning, domain.leader, collocated
                 tasks.append(Task(estimator, sites, rows, out, setting))
         return tasks
 

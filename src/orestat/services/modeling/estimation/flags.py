@@ -30,6 +30,8 @@ _WARNINGS = {
     " Gaussian variogram without a nugget, or a radial basis of a wide shape.",
     "terms_dropped": "For {}, the samples could not determine every term of the drift or"
     " polynomial, being too few or on one line or plane. It fell back to the terms that they can.",
+    "secondary_missing": "For {}, a secondary had too few samples in the search, or no value in"
+    " the target, and the estimate went without it.",
     "negative_estimates": "The estimate is negative for {}, and was kept. Negative weights on high"
     " grades cause this, as do negative samples. clip_negative raises such estimates to 0.",
     "wild_estimates": "The estimate for {} lies further outside the samples' range than that range"
@@ -48,6 +50,7 @@ _CLIPPED = "Raised the negative estimate of {} to 0, as clip_negative asks."
 _STATUSES = REASONS | {
     "singular_systems_stabilized": system.STABILIZED,
     "terms_dropped": system.FELL_BACK,
+    "secondary_missing": system.LACKED_SECONDARY,
 }
 
 

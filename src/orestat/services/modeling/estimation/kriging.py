@@ -25,7 +25,7 @@ from orestat.services.runtime.notices import counted, place, warn
 from orestat.services.specs.base import Count, Name, Number, as_list
 from orestat.services.specs.variogram import VariogramChoice, VariogramSpec
 
-_LEAST_IN_DOMAIN = 30
+LEAST_IN_DOMAIN = 30
 
 
 class KrigingSpec(MethodSpec):
@@ -65,6 +65,7 @@ class KrigingSpec(MethodSpec):
             field,
             transform=self.transform,
             length_unit=inputs.length_unit,
+            variable=inputs.samples.variable,
         )
         if variogram == "auto":
             variogram = self._fit(context, field)
@@ -77,7 +78,7 @@ class KrigingSpec(MethodSpec):
         own, pooled, is_2d = context.own, context.pooled, context.inputs.is_2d
         values, where = self._stationary(own, is_2d), in_domain(context.domain)
         subject = f"The variogram{where}" if where else field
-        can_stand_alone = len(own) >= _LEAST_IN_DOMAIN and np.ptp(values)
+        can_stand_alone = len(own) >= LEAST_IN_DOMAIN and np.ptp(values)
         if can_stand_alone or pooled is None or pooled.type != self.type:
             check_fittable(own.xyz, values, field, f"Give a model{where} instead.")
             if (keep_alive := context.keep_alive) is None:

@@ -1,7 +1,7 @@
 """What an estimator provides. A new one is a subclass of `MethodSpec`, listed in `methods.py`."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal, Self
 
@@ -9,6 +9,7 @@ from orestat.core.arrays import Floats
 from orestat.core.estimation.sites import DomainSamples, Method
 from orestat.core.progress import KeepAlive
 from orestat.core.variography.model import Variogram
+from orestat.services.data.selection import Chunk
 from orestat.services.data.table import Table
 from orestat.services.modeling.inputs import Inputs
 from orestat.services.specs.base import Spec
@@ -36,6 +37,9 @@ class MethodContext:
     """None at submission, which has no time for a fit."""
     fit_locally: Callable[[Floats, Floats, str, KeepAlive], VariogramSpec] | None = None
     """With a local orientation: the variogram of places and values, with its name in warnings."""
+    secondaries: Sequence[DomainSamples] = ()
+    """All that inform the domain, for each of the method's `secondary_columns`."""
+    cap: float | None = None
 
 
 WorksOn = Literal["blocks", "centroids_or_blocks", "centroids"]
@@ -51,6 +55,8 @@ class MethodSpec(Spec):
     gives_variance: ClassVar[bool] = False
     matrix_of_all_samples: ClassVar[Literal["none", "shared", "for_each_target"]] = "none"
     """What it holds in memory if every sample informs every target."""
+    is_collocated: ClassVar[bool] = False
+    """Whether it takes its secondaries from the target, and not from samples."""
 
     @abstractmethod
     def build(self, is_2d: bool) -> Method: ...
@@ -62,6 +68,19 @@ class MethodSpec(Spec):
     def drift_columns(self, table: Table, whose: str, field: str) -> list[str]:
         """The stored names of further columns that it reads. `whose` names the table's role."""
         return []
+
+    @property
+    def secondary_names(self) -> list[str]:
+        """Of the further variables that it estimates from, as they are written."""
+        return []
+
+    def secondary_columns(self, inputs: Inputs, field: str) -> dict[str, float | None]:
+        """Their stored names, each with its cap."""
+        return {}
+
+    def at_targets(self, chunk: Chunk) -> Floats | None:
+        """(rows, secondaries), if they are collocated."""
+        return None
 
     def with_model_of(self, other: "MethodSpec") -> Self:
         return self

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from orestat.services.modeling.estimation import indicators, interpolation, kriging
+from orestat.services.modeling.estimation import cokriging, indicators, interpolation, kriging
 from orestat.services.modeling.estimation.method import MethodSpec
 from orestat.services.specs.base import tagged
 
@@ -18,6 +18,9 @@ METHODS = (
     interpolation.NearestNeighbor,
     interpolation.LocalPolynomial,
     interpolation.RadialBasis,
+    cokriging.OrdinaryCokriging,
+    cokriging.SimpleCokriging,
+    cokriging.CollocatedCokriging,
 )
 
 if TYPE_CHECKING:

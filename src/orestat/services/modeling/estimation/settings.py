@@ -59,6 +59,12 @@ class EstimationSettings(Spec):
     def is_automatic(self) -> bool:
         return any(method.is_automatic for method in self.methods)
 
+    @property
+    def searched_secondaries(self) -> list[str]:
+        """The further columns whose samples inform the estimates."""
+        methods = (method for method in (self.method, *self.methods) if not method.is_collocated)
+        return [name for method in methods for name in method.secondary_names]
+
     def override(self, domain: str) -> DomainSettings:
         return (self.domains.overrides.get(domain) if self.domains else None) or DomainSettings()
 
