@@ -35,14 +35,14 @@ def dimensions_of(spec: VariogramJobSpec, table: Table) -> int:
     return spec.dimensions or (2 if table.is_2d else 3)
 
 
-def check_values(spec: VariogramJobSpec, samples: SampleSet) -> None:
+def check_values(spec: VariogramJobSpec, samples: SampleSet, whose: str = "") -> None:
     """Refuse capped values that the transform, the estimator or a fit cannot take."""
     values = samples.values
 
     def refuse(bad: Flags, what: str, remedy: str, field: str) -> None:
         if bad.any():
             first = f"the first is {values[bad][0]:g} in row {samples.rows[bad][0] + 1}"
-            raise Invalid(f"{what}, and there are {bad.sum():,}: {first}. {remedy}", field)
+            raise Invalid(f"{what}, and there are {bad.sum():,}{whose}: {first}. {remedy}", field)
 
     remedy = "If they are missing codes, name them in options.missing."
     refuse(np.abs(values) > 1e30, "Values beyond 1e30 are too large", remedy, "variable")
@@ -66,6 +66,9 @@ def check_values(spec: VariogramJobSpec, samples: SampleSet) -> None:
     if spec.fit:
         checked = np.log(values) if spec.transform == "log" else values
         check_fittable(samples.xyz, checked, "fit", "Set fit to false for the variogram alone.")
+
+
+def warn_of_duplicates(samples: SampleSet) -> None:
     repeats = np.flatnonzero(first_at_location(samples.xyz) != np.arange(len(samples)))
     if len(repeats):
         detail = (

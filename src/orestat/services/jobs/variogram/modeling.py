@@ -30,7 +30,7 @@ from orestat.services.modeling.auto_variogram import (
 from orestat.services.runtime.notices import warn
 from orestat.services.specs.variogram import VariogramSpec
 
-_MOST_ALTERNATIVES = 20
+MOST_ALTERNATIVES = 20
 _AXES = ("major", "semi_major", "minor")
 
 
@@ -60,9 +60,9 @@ class Modeler:
         across = [curve for curve, direction in pairs if direction != "downhole"]
         given, lags = across or curves, self._spec.lags.build()
         if len(evidence.values) < LEAST_LOCATIONS or not np.ptp(evidence.values):
-            return self._nothing("The samples are too few, or have no variance.")
+            return no_model(self._subject, "The samples are too few, or have no variance.")
         if not any(curve.gamma[curve.filled].any() for curve in given):
-            return self._nothing("No lag has pairs that differ. Lengthen the lags.")
+            return no_model(self._subject, "No lag has pairs that differ. Lengthen the lags.")
         factor = variance_per_gamma(self._values, estimator)
         downhole = self._downhole(factor)
         request = self._fit.build(downhole.nugget if downhole else None)
@@ -75,24 +75,24 @@ class Modeler:
             warped = evidence.curves(evidence.values, lags, estimator, shape)
         found = ranked(alternatives(evidence, request, [c.times(factor) for c in given], warped))
         if not found:
-            return self._nothing("The lags cannot show an anisotropy. Lengthen them.")
+            return no_model(self._subject, "The lags cannot show an anisotropy. Lengthen them.")
         best = found[0].fit.model
         thinned_to = len(evidence.values) if evidence.thinned else None
         warn_of_weak_fit(
             AutomaticFit(best, found[0].farthest, thinned_to), len(self._values), self._subject
         )
         return Modeling(
-            model=self._written(best),
+            model=written(best, self._fit, self._is_2d),
             alternatives=[
                 Alternative(
-                    model=self._written(a.fit.model),
+                    model=written(a.fit.model, self._fit, self._is_2d),
                     anisotropic=a.anisotropic,
                     parameters=a.fit.parameters,
                     misfit=a.fit.misfit,
                     rmse=a.score.rmse,
                     rms_standardized_error=a.score.standardized,
                 )
-                for a in found[:_MOST_ALTERNATIVES]
+                for a in found[:MOST_ALTERNATIVES]
             ],
             cross_validation=(
                 "leave_hole_out" if evidence.validation.hides_holes else "leave_one_out"
@@ -101,10 +101,6 @@ class Modeler:
             principal=self._principal(best.reach(), lags, factor),
             downhole_nugget=downhole,
         )
-
-    def _nothing(self, why: str) -> Modeling:
-        warn("variogram_not_fitted", f"{self._subject} was not fitted. {why}")
-        return Modeling()
 
     def _downhole(self, factor: float) -> DownholeNugget | None:
         if self._fit.nugget != "downhole":
@@ -129,17 +125,23 @@ class Modeler:
             found.append(Principal.model_validate(place | by_lag(cone.times(1 / factor))))
         return found
 
-    def _written(self, model: Variogram) -> VariogramSpec:
-        """With its angles in the convention that was asked for."""
-        spec, fit = VariogramSpec.of(model, self._is_2d), self._fit
-        if fit.convention in (None, "gslib"):
-            return spec
-        convention, axes = str(fit.convention), fit.axes or DATAMINE_AXES
-        oriented = {"convention": convention, "axes": fit.axes}
-        structures = [
-            s.replace(
-                angles=fit.fixed_angles or list(from_gslib(convention, s.angles, axes)), **oriented
-            )
-            for s in spec.structures
-        ]
-        return spec.replace(structures=structures, **oriented)
+
+def no_model(subject: str, why: str) -> Modeling:
+    warn("variogram_not_fitted", f"{subject} was not fitted. {why}")
+    return Modeling()
+
+
+def written(model: Variogram, fit: FitSpec, is_2d: bool) -> VariogramSpec:
+    """With its angles in the convention that was asked for."""
+    spec = VariogramSpec.of(model, is_2d)
+    if fit.convention in (None, "gslib"):
+        return spec
+    convention, axes = str(fit.convention), fit.axes or DATAMINE_AXES
+    oriented = {"convention": convention, "axes": fit.axes}
+    structures = [
+        s.replace(
+            angles=fit.fixed_angles or list(from_gslib(convention, s.angles, axes)), **oriented
+        )
+        for s in spec.structures
+    ]
+    return spec.replace(structures=structures, **oriented)

@@ -31,6 +31,9 @@ def binnings(spec: VariogramJobSpec, source: str) -> Sequence[Binning]:
 class Population:
     """All the samples of a resolved job or those of one domain, already capped."""
 
+    walks = 1
+    """How many times it goes over the pairs of a source."""
+
     def __init__(self, samples: SampleSet, spec: VariogramJobSpec) -> None:
         self.samples, self.spec = samples, spec
 

@@ -5,6 +5,7 @@ from typing import Any, Literal
 from orestat.core.variography.experimental import Curve
 from orestat.services.jobs.variogram.spec import Bearing, PlaneSpec
 from orestat.services.modeling.results import Result, nullable
+from orestat.services.specs.coregionalization import CoregionalizationSpec
 from orestat.services.specs.variogram import VariogramSpec
 
 
@@ -25,6 +26,9 @@ class ByLag(Result):
 class Experimental(ByLag):
     direction: Bearing
     """As in the spec."""
+    variables: list[str] | None = None
+    """With several, the two that it is between; one twice for a direct variogram. Its pairs are of
+    the rows that have both."""
 
 
 class Principal(ByLag):
@@ -76,24 +80,26 @@ class Scatter(Result, title="HScatterData"):
 
 
 class Alternative(Result, title="VariogramAlternative"):
-    model: VariogramSpec
-    """Ready for any job that takes a variogram."""
+    model: VariogramSpec | CoregionalizationSpec
+    """Ready for any job that takes a variogram, or with several variables a coregionalization."""
     anisotropic: bool
     """Whether its ranges were let differ by direction."""
     parameters: int
     """How many of its numbers were fitted to the lags."""
     misfit: float
-    """The weighted root mean square of its misses at those lags, as a fraction of their mean."""
+    """The weighted root mean square of its misses at those lags, as a fraction of their mean; or
+    with several variables, of their variances."""
     rmse: float
-    """The root mean square error of kriging hidden samples with it, in the variable's unit."""
+    """The root mean square error of kriging hidden samples with it, in the variable's unit. With
+    several, it is of cokriging the first."""
     rms_standardized_error: float
     """The same of the errors over their kriging standard deviations: 1 is right."""
 
 
 class Modeling(Result):
-    model: VariogramSpec | None = None
+    model: VariogramSpec | CoregionalizationSpec | None = None
     """The first of the alternatives, with sills in the transformed variable's unit squared,
-    whatever the estimator. Null without a fit."""
+    whatever the estimator. With several variables it is a coregionalization. Null without a fit."""
     alternatives: list[Alternative] = []
     """Up to 20 fitted models, the best in cross-validation first. Of two whose errors differ by
     less than chance, the simpler comes first."""
@@ -107,15 +113,34 @@ class Modeling(Result):
     """If the nugget came from the holes."""
 
 
+class VariableFigures(Result, title="VariogramVariable"):
+    """One of several variables, after its cap and the transform."""
+
+    samples: int
+    """How many rows have it."""
+    mean: float | None
+    """Their mean; null if there are none."""
+    variance: float | None
+    """Their variance."""
+    shared: dict[str, int]
+    """For each variable, how many rows have both."""
+    correlations: dict[str, float | None]
+    """With each variable, on those rows; null if either is constant there."""
+
+
 class Analysis(Modeling, title="VariogramAnalysis"):
     experimental: list[Experimental]
-    """One for each direction of the spec, in its order."""
+    """One for each direction of the spec, in its order. With several variables, one for each
+    direction and pair."""
     samples: int
     """How many samples were used."""
-    mean: float
-    """Their mean, after the cap and the transform."""
-    variance: float
+    mean: float | None
+    """Their mean, after the cap and the transform. With several variables it is the first one's,
+    and null in a domain that lacks it."""
+    variance: float | None
     """Their variance, likewise."""
+    variables: dict[str, VariableFigures] = {}
+    """With several variables, each one's figures."""
     maps: list[VariogramMap]
     """One for each plane of the spec."""
     scatter: list[Scatter]

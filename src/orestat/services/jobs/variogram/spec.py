@@ -8,7 +8,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Fiel
 from orestat.core.geometry.ellipsoid import rotation
 from orestat.core.variography.lags import DEFAULT_COUNT, EVERY_DIRECTION, Direction, Lags, Plane
 from orestat.services.jobs.variogram.fit_spec import FitSpec
-from orestat.services.specs.base import Angle, Count, Length, Name, Spec, either, filled
+from orestat.services.specs.base import Angle, Count, Length, Name, Number, Spec, either, filled
+from orestat.services.specs.coregionalization import MOST_VARIABLES
 from orestat.services.specs.decluster import DeclusterSpec
 from orestat.services.specs.samples import SampledSpec
 from orestat.services.specs.variogram import Transform
@@ -24,7 +25,7 @@ class LagsSpec(Spec, title="Lags"):
     """The step between lags, in the data's length unit. Default: such that they reach a third of
     the way across the samples; for one direction, the job's."""
     count: Annotated[Count, Field(le=1000)] = DEFAULT_COUNT
-    """How many lags."""
+    """How many lags. With several variables and no size, twice as many by default."""
     tolerance: Length | None = None
     """Makes them GSLIB's lags: size, 2 size, ... give or take this length, both ends included. In
     the data's length unit. Default: bins."""
@@ -156,12 +157,20 @@ _EXAMPLE: dict[str, Any] = {
 
 
 class VariogramJobSpec(SampledSpec, title="VariogramJob"):
-    """Experimental variograms of one variable, and a model fitted to them."""
+    """Experimental variograms of one variable or several, and a model fitted to them."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
 
     kind: Literal["variogram"]
     """Names this kind of job."""
+    variable: Name | None = None  # type: ignore[assignment]
+    """The column to work on, in any letter case that is unambiguous. No default: it is required,
+    unless `variables` is given."""
+    variables: list[Name] | None = Field(None, min_length=1, max_length=MOST_VARIABLES)
+    """Several columns, for their direct and cross-variograms and a model of coregionalization. Put
+    first the one to be estimated, by which the models are ranked. Default: only `variable`."""
+    caps: dict[Name, Number] = {}
+    """For any of `variables`, the value to which higher ones are lowered, in its own unit."""
     lags: LagsSpec = LagsSpec()
     """How pairs are sorted by distance."""
     directions: list[Bearing] = Field(["omnidirectional"], min_length=1, max_length=72)
