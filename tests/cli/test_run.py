@@ -248,8 +248,16 @@ def conditioning_and_simulation_find_the_true_curve_better_than_kriging(results)
         assert error(name) < min(error("kriging"), 0.08)
 
 
+def denser_metals_cut_the_error_of_cobalt(results):
+    scores = results["check"]["candidates"]
+    assert scores["cokriging"]["rmse"] < 0.65 * scores["kriging"]["rmse"]
+    assert scores["cokriging"]["rms_standardized_error"] == approx(1, abs=0.25)
+    assert not results["cobalt"]["summary"]["unestimated"]
+
+
 CLAIMS = {
     "anisotropy": designed_holes_beat_random_ones,
+    "cobalt": denser_metals_cut_the_error_of_cobalt,
     "laterite_methods": no_interpolator_is_much_better_than_kriging,
     "laterite_spacing": wider_patterns_have_more_error,
     "porphyry_trend": simulations_follow_the_hidden_holes,
