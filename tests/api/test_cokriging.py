@@ -254,6 +254,21 @@ def test_validation_hides_the_secondaries_too_unless_they_are_kept(api, spec, sc
     assert ("secondaries_hidden" in warnings(job)) == (keep is None)
 
 
+def test_variables_that_share_a_search_keep_their_own_secondaries(api, spec):
+    dataset = api.points(XYZ, **table_of(FULL), w=2 * FULL[:, 0])
+    here = RNG.normal(5, 1, (12, 3)) * UNITS
+    spec = spec | {"dataset": dataset, "target": {"dataset": api.points(TARGETS, ppm=here[:, 1], pct=here[:, 2])}}  # fmt: skip
+    methods = {
+        variable: {"method": METHOD | {"type": "collocated_cokriging", "secondary": other, "coregionalization": JOINT | {"variables": [variable, *NAMES[1:]]}}}
+        for variable, other in {"v": "ppm", "w": "pct"}.items()
+    }  # fmt: skip
+    job = api.run(spec | {"variable": None, "variables": ["v", "w"], "by_variable": methods})
+    for name, own in methods.items():
+        alone = api.data(api.run(spec | own | {"variable": name}))
+        assert api.data(job)[f"{name}_estimate"].tolist() == alone[f"{name}_estimate"].tolist()
+    assert any("correlations with w" in line for line in api.findings(job)["findings"])
+
+
 def test_the_means_of_a_holdout_see_no_secondary_of_a_hidden_hole(api, spec):
     candidates = {"simple": {"method": METHOD | {"type": "simple_cokriging"}}}
     given = {"kind": "validation", "dataset": spec["dataset"], "variable": "v", "holdout": 0.4}
