@@ -220,6 +220,8 @@ def test_collocated_cokriging_of_sub_blocks(api, spec):
     method = METHOD | {"type": "collocated_cokriging", "means": MEANS, "secondary_caps": {"ppm": 52_000}}  # fmt: skip
     spec = spec | {"method": method, "target": {"block_model": made["result"]["block_model"]}}
     assert api.refuse(spec)["errors"][0]["pointer"] == "/support"
+    several = {"variable": None, "variables": ["ppm", "v"], "by_variable": {"v": {"method": method}}}  # fmt: skip
+    assert api.refuse(spec | several | {"method": {}})["errors"][0]["pointer"] == "/support"
     data = api.data(job := api.run(spec | {"support": "subblock", "discretization": [2, 2, 2]}))
     for i, target in enumerate(xyz_of(data)):
         here = np.array([[min(data["ppm"][i], 52_000)], [data["pct"][i]]])
@@ -267,6 +269,17 @@ def test_variables_that_share_a_search_keep_their_own_secondaries(api, spec):
         alone = api.data(api.run(spec | own | {"variable": name}))
         assert api.data(job)[f"{name}_estimate"].tolist() == alone[f"{name}_estimate"].tolist()
     assert any("correlations with w" in line for line in api.findings(job)["findings"])
+
+
+def test_a_secondary_can_be_kriged_in_the_same_job_but_not_from_itself(api, spec):
+    several = spec | {"variable": None, "variables": ["ppm", "v"]}
+    problem = api.refuse(several)["errors"][0]
+    assert problem["pointer"] == "/method/secondary/0" and "is the variable" in problem["detail"]
+    data = api.data(api.run(several | {"by_variable": {"ppm": {"method": {"type": "nearest_neighbor"}}}}))  # fmt: skip
+    for row, target in enumerate(TARGETS):
+        samples = neighbors(target)
+        assert_matches(data, row, twin.cokrige(JOINT, samples, target))
+        assert data["ppm_estimate"][row] == samples[1][1][0]
 
 
 def test_the_means_of_a_holdout_see_no_secondary_of_a_hidden_hole(api, spec):

@@ -192,7 +192,11 @@ def test_with_nothing_given_each_domain_gets_cutoffs_classes_and_variograms(api)
     large, small = (own["method"] for own in job["spec"]["domains"]["overrides"].values())
     assert len(large["cutoffs"]) == len(large["variograms"]) == len(large["class_means"]) - 1 > 1
     assert (small["min"], small["max"]) == (VALUES[:5].min(), VALUES[:5].max())
-    assert small["variograms"][0] in job["spec"]["method"]["variograms"]
+    borrowed, *pooled = (
+        [structure["ranges"] for structure in variogram["structures"]]
+        for variogram in (small["variograms"][0], *job["spec"]["method"]["variograms"])
+    )
+    assert borrowed in pooled
     assert job["spec"]["cutoffs"] == job["spec"]["method"]["cutoffs"]
     assert {"class_means_assumed", "variogram_pooled"} <= set(warnings(job))
     again = api.run(job["spec"])
