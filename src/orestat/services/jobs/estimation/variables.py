@@ -9,6 +9,7 @@ from orestat.core.estimation.estimator import uses_every_sample
 from orestat.services.data.table import Table
 from orestat.services.errors import Invalid, Path, ServiceError, listed, quoted
 from orestat.services.jobs.estimation.spec import EstimationSpec, EstimationVariable, given_in
+from orestat.services.modeling.by_variable import by_stored_name, refuse_shared_cap
 from orestat.services.modeling.estimation.estimators import Estimators, estimation_domains
 from orestat.services.modeling.inputs import Inputs
 from orestat.services.runtime.notices import collecting, pass_on_each, silenced, warn
@@ -39,28 +40,20 @@ def check_variables(spec: EstimationSpec, samples: Table) -> EstimationSpec:
     names = [samples.find(name, ("variables", n)) for n, name in enumerate(spec.variables)]
     if len(set(names)) < len(names):
         raise Invalid("A variable is named twice. Remove one.", "variables")
-    settings: dict[str, EstimationVariable] = {}
+    settings = by_stored_name(spec.by_variable, names, samples)
     for given, own in spec.by_variable.items():
-        field = "by_variable", given
-        if (name := samples.find(given, field)) not in names or name in settings:
-            raise Invalid(f"Name each of the variables {listed(names)} once at most.", field)
         if spec.domains is None and (own.overrides or isinstance(own.cap, dict)):
-            at = (*field, "overrides" if own.overrides else "cap")
+            at = ("by_variable", given, "overrides" if own.overrides else "cap")
             raise Invalid("The job has no domains. Give it some, or set this for all ground.", at)
-        settings[name] = own
     if len(names) > 1:
         _refuse_shared_caps(spec)
     return spec.replace(variables=names, by_variable=settings)
 
 
 def _refuse_shared_caps(spec: EstimationSpec) -> None:
-    overrides = spec.domains.overrides.items() if spec.domains else ()
-    caps: dict[Path, float | None] = {"cap": spec.cap}
-    caps |= {("domains", "overrides", name, "cap"): own.cap for name, own in overrides}
-    for field, cap in caps.items():
-        if cap is not None:
-            detail = "Each variable has its own. Write by_variable: {NAME: {cap: 4}}"
-            raise Invalid(f"{detail}, or there cap: {{DOMAIN: 4}}.", field)
+    refuse_shared_cap(spec.cap, "cap")
+    for name, own in spec.domains.overrides.items() if spec.domains else ():
+        refuse_shared_cap(own.cap, ("domains", "overrides", name, "cap"))
 
 
 def for_each_variable(spec: EstimationSpec, step: Callable[[int, EstimationSpec], T]) -> list[T]:

@@ -9,10 +9,10 @@ import numpy as np
 from orestat.core.arrays import Floats, Integers
 from orestat.core.multivariate.correlations import LEAST_PAIRS, pair_counts
 from orestat.services.errors import Invalid, ServiceError, listed, quoted, suggest
+from orestat.services.modeling.by_variable import by_stored_name, refuse_shared_cap
 from orestat.services.modeling.domains import domain_names
 from orestat.services.modeling.simulation.inputs import SimulationDomain, SimulationInputs
 from orestat.services.runtime.notices import collecting, counted, pass_on_each, warn
-from orestat.services.specs.joint import VariableSettings
 from orestat.services.specs.simulation import SimulationOverride, SimulationSetup
 from orestat.services.specs.transform import TransformSpec
 
@@ -48,9 +48,7 @@ def check_variables(spec: S) -> S:
 
 
 def _check_shared(own: SimulationSetup | SimulationOverride, at: tuple[str, ...]) -> None:
-    if own.cap is not None:
-        detail = "Each variable has its own. Write by_variable: {NAME: {cap: 4}}"
-        raise Invalid(f"{detail}, or there cap: {{DOMAIN: 4}}.", (*at, "cap"))
+    refuse_shared_cap(own.cap, (*at, "cap"))
     is_given = isinstance(own.transform, TransformSpec) and not own.transform.of_samples
     if own.transform is False or is_given:
         detail = "Several variables take their joint distribution from the samples."
@@ -62,12 +60,9 @@ def with_variable_names(spec: S, inputs: SimulationInputs) -> S:
     table, names = inputs.samples.table, list(inputs.samples.variables)
     if len(names) < len(spec.variables or ()):
         raise Invalid("A variable is named twice. Remove one.", "variables")
-    settings: dict[str, VariableSettings] = {}
+    settings = by_stored_name(spec.by_variable, names, table)
     for given, own in spec.by_variable.items():
         field = "by_variable", given
-        if (name := table.find(given, field)) not in names or name in settings:
-            raise Invalid(f"Name each of the variables {listed(names)} once at most.", field)
-        settings[name] = own
         if not isinstance(own.cap, dict):
             continue
         if spec.domains is None:
