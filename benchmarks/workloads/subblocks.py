@@ -31,7 +31,7 @@ def subblocks(service: Service, folder: Path, report: Report) -> None:
     (file := folder / "veins.obj").write_text(_veins(GRID))
     solid = service.upload(file=file)
     coding = {"kind": "domaining", "target": {"grid": GRID}, "solids": {"vein": solid["id"]}}
-    seconds, coded = service.run(coding | {"subblocks": [16, 16, 16]})
+    seconds, coded = service.run(coding | {"subblocks": [20, 20, 20]})
     rows = coded["summary"]["coded"] + coded["summary"]["uncoded"]
     report.say(f"{rows:,} rows made in {seconds:.0f} s")
     target = {"block_model": coded["block_model"], "where": {"domain": "vein"}}

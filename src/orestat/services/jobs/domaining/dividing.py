@@ -21,8 +21,8 @@ from orestat.services.specs.grid import MOST_DIVISIONS
 
 _MOST_WORK = 40_000
 """For one parent: its cells in plan, or all of its cells where each must be asked for its code."""
-_WORK_AT_ONCE = 60_000
-_WORK_PER_PART, _VALUES_PER_PART = 600_000, 6_000_000
+_WORK_AT_ONCE = 40_000
+_WORK_PER_PART, _VALUES_PER_PART = 240_000, 3_000_000
 
 
 def check_divisions(spec: DomainingSpec, coder: Coder, table: Table) -> list[int] | None:
