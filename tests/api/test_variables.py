@@ -161,3 +161,14 @@ def test_a_mistaken_domain_and_a_shared_mean_are_pointed_out(api, job_of, coded)
     assert problem["errors"][0]["pointer"] == "/by_variable/Au/cap/C"
     job = api.run(spec | {"method": {"type": "simple_kriging", "mean": 1, "variogram": M}})
     assert "method.mean" in warnings(job)["setting_shared"]["detail"]
+
+
+@pytest.mark.parametrize("has_domains", [False, True])
+def test_a_job_of_cross_variograms_gives_each_variable_its_own(api, job_of, coded, has_domains):
+    both = {"dataset": job_of["dataset"], "variables": ["Cu", "Mo"]}
+    fitted = api.run({"kind": "variogram", **both})
+    spec = job_of | both | {"method": {"variogram": {"job": fitted["id"]}}}
+    job = api.run(spec | ({"target": coded, "domains": {"column": "rock"}} if has_domains else {}))
+    data = api.data(job)
+    assert np.nanmean(data["Cu_variance"]) > 100 * np.nanmean(data["Mo_variance"])
+    assert "variogram_shared" not in warnings(job)

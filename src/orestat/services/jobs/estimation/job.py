@@ -104,7 +104,7 @@ class Estimation(JobKind[EstimationSpec, ResolvedEstimation, Decluster | Span, T
         given = check_variables(spec, self.catalog.dataset(spec.dataset))
         inputs = for_each_variable(given, lambda _, one: self._inputs(one))
         alone = for_each_variable(given, lambda n, one: _checked(one, inputs[n]))
-        warn_of_shared_settings(given, inputs)
+        warn_of_shared_settings(given, alone, inputs)
         check_matrices(alone, inputs)
         spec = _with_support(given.with_each(alone), inputs[0])
         outputs = list(map(outputs_of, spec.each_alone(), inputs))

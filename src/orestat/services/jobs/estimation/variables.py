@@ -92,7 +92,9 @@ def _field_of(spec: EstimationSpec, variable: str, path: tuple[str | int, ...]) 
     return path
 
 
-def warn_of_shared_settings(spec: EstimationSpec, inputs: Sequence[Inputs]) -> None:
+def warn_of_shared_settings(
+    spec: EstimationSpec, checked: Sequence[EstimationSpec], inputs: Sequence[Inputs]
+) -> None:
     """Of those that are in one variable's unit, and that several take from the job."""
 
     def taking(setting: str) -> dict[str, float]:
@@ -111,7 +113,10 @@ def warn_of_shared_settings(spec: EstimationSpec, inputs: Sequence[Inputs]) -> N
             )
             warn("setting_shared", detail, len(names), names)
     variances = taking("method")
-    has_model = spec.method.gives_variance and not spec.method.is_automatic
+    # A job with cross-variograms has a model for each variable.
+    taken = [one.method.written_variogram for one in checked if one.variable in variances]
+    is_one = all(model == taken[0] for model in taken)
+    has_model = is_one and spec.method.gives_variance and not spec.method.is_automatic
     if has_model and variances and max(variances.values()) > 2 * min(variances.values()):
         detail = (
             f"One variogram serves {listed(variances)}, whose samples differ in variance. Its sill"
