@@ -55,6 +55,24 @@ def panels(api, samples):
     return api.run(recoverable(samples, target={"grid": GRID}, search={"max_samples": 12}))
 
 
+@pytest.fixture(scope="module")
+def units(api, samples, panels):
+    """Localized in two domains, and then kriged too. Both models have the column of domains."""
+
+    def with_rock(job):
+        target = {"block_model": job["result"]["block_model"]}
+        rock = {"rock": '"top" if z > 40 else "base"'}
+        return api.run({"kind": "calculation", "target": target, "columns": rock})
+
+    def onto(job):
+        target = {"block_model": job["result"]["block_model"]}
+        return {"target": target, "domains": {"column": "rock"}, "where": "v > 0.8"}
+
+    localized = with_rock(api.run(recoverable(samples, localize=True, **onto(with_rock(panels)))))
+    spec = {"kind": "estimation", "dataset": samples, "variable": "v", "output": "kriged"}
+    return localized, api.run(spec | {"method": {"variogram": VARIOGRAM}} | onto(localized))
+
+
 def test_walker_lake_has_the_reference_values(api):
     series, units, conditioned = map(json.loads, shared("answers/support.jsonl").open())
     given, grid = conditioned["spec"], {"origin": [0.5, 0.5], "size": [20, 20], "count": [13, 15]}
@@ -120,6 +138,19 @@ def test_localized_units_keep_their_panels_mean_in_the_order_of_kriging(api, sam
     found = job["result"]
     assert_allclose(curve(found["localized"]), curve(found["conditioned"]), atol=0.03)
     assert_stated(statement(api, job, "v_localized"), found["localized"])
+
+
+@pytest.mark.parametrize("naming", [{}, {"variable": "v"}, {"estimate": "v_localized"}])
+def test_localized_units_are_classified_by_the_samples_of_their_domain(api, units, naming):
+    rule = {"type": "distance", "measured": 6, "indicated": 9}
+
+    def categories(job, **more):
+        spec = {"kind": "classification", "block_model": job["result"]["block_model"]}
+        return api.lists(api.run(spec | {"rule": rule, **more}))["category"]
+
+    localized, kriged = units
+    expected = categories(kriged, variable="kriged")
+    assert categories(localized, **naming) == expected and len(set(expected)) > 1
 
 
 def test_each_domain_of_a_subblocked_model_has_its_own_histogram_and_cap(api, samples):

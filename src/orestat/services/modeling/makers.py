@@ -5,11 +5,13 @@ from typing import Any
 from orestat.services.data.catalog import Catalog
 from orestat.services.data.table import Table
 
+GRADING = ("estimation", "simulation", "recoverable")
+
 
 def spec_behind(catalog: Catalog, model: Table, output: str) -> dict[str, Any]:
-    """That of the last estimation or simulation with this `output`. Empty if there was none."""
+    """That of the last job that gave grades under this `output`. Empty if there was none."""
     steps = reversed(catalog.lineage(model))
-    specs = (step.spec or {} for step in steps if step.kind in ("estimation", "simulation"))
+    specs = (step.spec or {} for step in steps if step.kind in GRADING)
     alone = (one for spec in specs for one in variables_apart(spec))
     return next((spec for spec in alone if spec.get("output") == output), {})
 

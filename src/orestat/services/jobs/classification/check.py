@@ -71,12 +71,9 @@ def rule_context(spec: ClassificationSpec, catalog: Catalog, settings: Settings)
 
 def _with_columns(spec: ClassificationSpec, model: Table) -> ClassificationSpec:
     simulated = spec.rule.needs == "realizations"
-    kriged = not simulated and any(name.endswith("_estimate") for name in model.columns)
-    given = (
-        spec.variable
-        or spec.estimate
-        or only_stem(model, "estimate" if kriged else "r1", "variable")
-    )
+    suffixes = () if simulated else ("estimate", "localized")
+    present = (end for end in suffixes if any(n.endswith(f"_{end}") for n in model.columns))
+    given = spec.variable or spec.estimate or only_stem(model, next(present, "r1"), "variable")
     stem = stem_of(model, given.removesuffix("_r*"), "r1" if simulated else "estimate")
     for name in ("estimate", "variance"):
         is_unread = simulated or (name == "variance" and spec.rule.needs != name)
@@ -86,7 +83,11 @@ def _with_columns(spec: ClassificationSpec, model: Table) -> ClassificationSpec:
         if len(realization_columns(model, f"{stem}_r*", "variable")) < 2:
             raise Invalid("One realization has no spread. Simulate more.", "variable")
         return spec.replace(variable=stem)
-    found = spec.estimate or sibling(model, stem, "estimate") or sibling(model, stem, "mean")
+    if stem.endswith("_localized") and stem in model.columns:
+        stem = stem.removesuffix("_localized")
+        spec = spec.replace(estimate=spec.estimate or f"{stem}_localized")
+    grades = (sibling(model, stem, end) for end in ("estimate", "localized", "mean"))
+    found = spec.estimate or next(filter(None, grades), None)
     estimate = grade_column(model, found or stem, "estimate" if spec.estimate else "variable")
     variance = _variance(spec, model, stem) if spec.rule.needs == "variance" else None
     return spec.replace(variable=stem, estimate=estimate, variance=variance)

@@ -39,7 +39,7 @@ class ClassificationSpec(JobSpec, title="Classification"):
     variable: Name | None = None
     """The V of its columns V_estimate and V_variance, or V_r*. Default: the only one."""
     estimate: Name | None = None
-    """The column of grades. Default: V_estimate, or else V_mean or V."""
+    """The column of grades. Default: V_estimate, or else V_localized, V_mean or V."""
     variance: Name | None = None
     """The column of variances, for a rule that reads one. Default: V_variance, or else
     V_conditional_variance."""

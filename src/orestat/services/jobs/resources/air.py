@@ -13,9 +13,10 @@ from orestat.services.data.catalog import Catalog
 from orestat.services.data.selection import Chunk
 from orestat.services.data.table import Table
 from orestat.services.errors import NotFound
-from orestat.services.jobs.resources.history import GRADING, History
+from orestat.services.jobs.resources.history import History
 from orestat.services.modeling.collars import Collars
 from orestat.services.modeling.flagged import Flagged
+from orestat.services.modeling.makers import GRADING
 
 ABOVE_COLLARS = "ore_above_collars"
 _MOST_CELLS = 300

@@ -9,10 +9,9 @@ from typing import Any
 from orestat.services.data.names import FILLED
 from orestat.services.data.table import Table
 from orestat.services.expressions.tokens import ExpressionError, tokens
-from orestat.services.modeling.makers import variables_apart
+from orestat.services.modeling.makers import GRADING, variables_apart
 from orestat.services.runtime.store.lineage import Step
 
-GRADING = ("estimation", "simulation", "recoverable")
 _SUFFIXES = {
     "estimation": r"estimate|variance|samples|pass|efficiency|slope|above_.+|metal_.+"
     r"|likeliest|probability_.+",

@@ -61,8 +61,22 @@ class Origin:
         """For columns that store no settings, such as realizations and reblocked estimates."""
         if not (spec := spec_behind(catalog, model, output)):
             return None
+        if spec["kind"] == "recoverable":
+            spec = spec | _as_kriging(spec)
         kind = SimulationSetup if spec["kind"] == "simulation" else EstimationRecord
         given = {name: value for name, value in spec.items() if name in kind.model_fields}
         if kind is SimulationSetup:
             return cls.of_simulation(SimulationSetup.model_validate(given))
         return cls.of_estimation(EstimationRecord.model_validate(given | {"replaced": {}}))
+
+
+def _as_kriging(spec: dict[str, Any]) -> dict[str, Any]:
+    """The method and the domains with which a stored `recoverable` spec kriged its panels."""
+
+    def method(own: dict[str, Any]) -> dict[str, Any]:
+        return {"method": {"variogram": own["variogram"]}}
+
+    if domains := spec.get("domains"):
+        overrides = {name: method(own) for name, own in domains["overrides"].items()}
+        domains = domains | {"overrides": overrides}
+    return method(spec) | {"domains": domains}
