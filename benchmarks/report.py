@@ -16,7 +16,7 @@ class Report:
         self.workload = ""
 
     def say(self, text: str) -> None:
-        print(f"{self.workload:<16}{text}", flush=True)
+        print(f"{self.workload:<18}{text}", flush=True)
 
     def check(self, met: bool, text: str) -> None:
         self.say(f"{text}  [{'ok' if met else 'MISSED'}]")
