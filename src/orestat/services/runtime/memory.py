@@ -3,6 +3,7 @@
 Code that is about to need much calls `claim`. The request keeps its claim until it ends.
 """
 
+import ctypes
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,6 +19,7 @@ _SHARES: dict[Use, float] = {"work": 2 / 3, "download": 1 / 3}
 """A download lasts as long as its client likes, so downloads must not take everything."""
 _MOST_FOR_ONE = 0.8
 """A larger claim counts as this much of its share. It keeps out other large ones, but no small."""
+_LARGE = 100 << 20
 _WAIT_SECONDS: dict[Use, float] = {"work": 60, "download": 10}
 _MOST_WAITING = 8
 """Each holds one of the 40 threads that serve requests."""
@@ -90,3 +92,11 @@ def claim(size: float, use: Use = "work") -> None:
     if serving := _serving.get(None):
         shares, request = serving
         shares[use].claim(request, size)
+        if size > _LARGE:
+            _return_freed_memory()
+
+
+def _return_freed_memory() -> None:
+    """glibc keeps what a thread has freed for that thread, where the next request cannot use it."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
