@@ -80,7 +80,7 @@ class Spec(BaseModel):
         fields = {field.alias or name: field for name, field in cls.model_fields.items()}
         if len(path) == 1 and kind == "extra_forbidden":
             message = f"Unknown field. {suggest(str(path[0]), fields)}"
-        elif len(path) == 1 and kind == "missing":
+        elif len(path) == 1 and kind == "missing" and "ctx" not in error:
             message = f"This field is required. {fields[path[0]].description or ''}".strip()
         context = {**error.get("ctx", {}), "message": message, "explained": True}
         custom = PydanticCustomError(kind, "{message}", context)

@@ -1,5 +1,10 @@
 """The samples that a job reads."""
 
+from typing import Self
+
+from pydantic import ValidationError, model_validator
+from pydantic_core import InitErrorDetails, PydanticCustomError
+
 from orestat.services.specs.base import JobSpec, Name, Number, Spec
 from orestat.services.specs.references import TableId
 from orestat.services.specs.unfold import UnfoldSpec
@@ -24,3 +29,23 @@ class SampledSpec(SamplesSpec, JobSpec):
     unfold: UnfoldSpec | None = None
     """Replace z with the height above a surface, in samples and targets alike. Default: z as it
     is."""
+
+
+class OneOrSeveralSpec(SampledSpec):
+    """A subclass describes both fields again, by what it does with them."""
+
+    variable: Name | None = None  # type: ignore[assignment]
+    variables: list[Name] | None = None
+
+    @model_validator(mode="after")
+    def _has_one_of_them(self) -> Self:
+        if self.variable and self.variables:
+            kind, field, message = "value_error", "variables", "Give either variable or variables."
+        elif not (self.variable or self.variables):
+            kind, field = "missing", "variable"
+            message = "This field is required. Name the column to work on, or several in variables."
+        else:
+            return self
+        error = PydanticCustomError(kind, "{message}", {"message": message})
+        details = InitErrorDetails(type=error, loc=(field,), input=None)
+        raise ValidationError.from_exception_data(type(self).__name__, [details])

@@ -10,7 +10,7 @@ from orestat.services.modeling.estimation.settings import DomainSettings, Estima
 from orestat.services.specs.base import Count, Label, Name, Number, Spec
 from orestat.services.specs.joint import MOST_VARIABLES, Caps
 from orestat.services.specs.orientation import OrientationChoice
-from orestat.services.specs.samples import SampledSpec
+from orestat.services.specs.samples import OneOrSeveralSpec
 from orestat.services.specs.search import Passes
 from orestat.services.specs.target import TargetSpec
 
@@ -56,14 +56,14 @@ def given_in(settings: EstimationVariable | DomainSettings) -> dict[str, Any]:
     return {name: v for name, v in values.items() if v is not None and not isinstance(v, dict)}
 
 
-class EstimationSpec(EstimationSettings, SampledSpec, title="Estimation"):
+class EstimationSpec(EstimationSettings, OneOrSeveralSpec, title="Estimation"):
     """Estimate one variable or several at each block or point of a target."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
 
     kind: Literal["estimation"]
     """Names this kind of job."""
-    variable: Name | None = None  # type: ignore[assignment]
+    variable: Name | None = None
     """The column to estimate, in any letter case that is unambiguous. No default: it is required,
     unless `variables` is given."""
     variables: list[Name] | None = Field(None, min_length=1, max_length=MOST_VARIABLES)

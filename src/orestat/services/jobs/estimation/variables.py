@@ -28,12 +28,7 @@ _SAMPLES_OF_SMALL_MATRIX = 1000
 
 def check_variables(spec: EstimationSpec, samples: Table) -> EstimationSpec:
     """With the stored names, in `variables` and in `by_variable`."""
-    if spec.variables and spec.variable:
-        raise Invalid("Give either variable or variables.", "variables")
     if not spec.variables:
-        if spec.variable is None:
-            detail = "This field is required. Name the column to estimate, or several in variables."
-            raise Invalid(detail, "variable")
         if spec.by_variable:
             raise Invalid("This is for variables. Give those, or remove it.", "by_variable")
         return spec

@@ -20,11 +20,6 @@ from orestat.services.specs.base import filled
 
 def with_variables(spec: VariogramJobSpec, table: Table) -> VariogramJobSpec:
     """With `variable`, or else with the stored names of at least two `variables`."""
-    if spec.variable and spec.variables:
-        raise Invalid("Give either variable or variables.", "variables")
-    if not (spec.variable or spec.variables):
-        detail = "This field is required. Name the column to work on, or several in variables."
-        raise Invalid(detail, "variable")
     if not spec.variables:
         if spec.caps:
             raise Invalid("This is for variables. Give cap for the one variable.", "caps")

@@ -11,7 +11,7 @@ from orestat.services.jobs.variogram.fit_spec import FitSpec
 from orestat.services.specs.base import Angle, Count, Length, Name, Number, Spec, either, filled
 from orestat.services.specs.coregionalization import MOST_VARIABLES
 from orestat.services.specs.decluster import DeclusterSpec
-from orestat.services.specs.samples import SampledSpec
+from orestat.services.specs.samples import OneOrSeveralSpec
 from orestat.services.specs.variogram import Transform
 
 Dip = Annotated[float, Field(strict=True, ge=-90, le=90)]
@@ -156,14 +156,14 @@ _EXAMPLE: dict[str, Any] = {
 }
 
 
-class VariogramJobSpec(SampledSpec, title="VariogramJob"):
+class VariogramJobSpec(OneOrSeveralSpec, title="VariogramJob"):
     """Experimental variograms of one variable or several, and a model fitted to them."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
 
     kind: Literal["variogram"]
     """Names this kind of job."""
-    variable: Name | None = None  # type: ignore[assignment]
+    variable: Name | None = None
     """The column to work on, in any letter case that is unambiguous. No default: it is required,
     unless `variables` is given."""
     variables: list[Name] | None = Field(None, min_length=1, max_length=MOST_VARIABLES)
