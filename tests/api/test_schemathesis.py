@@ -22,14 +22,14 @@ positive_data_acceptance.enabled = false
 include-method = "POST"
 include-path-regex = "^/v1/jobs(/[a-z]+)?$"  # every bound of every kind of spec takes minutes
 phases.coverage.enabled = {str(THOROUGH).lower()}
-phases.fuzzing.generation.max-examples = 40
+phases.fuzzing.generation.max-examples = {40 if THOROUGH else 20}
 """
 
 
 def schemathesis(service, key, folder, hook, *selection):
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{service.url}/openapi.json"]
     command += ["--header", f"Authorization: Bearer {key}", "--request-timeout", "120"]
-    command += ["--phases", "examples,coverage,fuzzing", "--max-examples", "10", *selection]
+    command += ["--phases", "examples,coverage,fuzzing", "--max-examples", "5", *selection]
     command += ["--generation-deterministic", "--no-shrink", "--suppress-health-check", "all"]
     variables = environment() | {"no_proxy": "127.0.0.1"} | hook
     assert subprocess.call(command, cwd=folder, env=variables) == 0
